@@ -1,0 +1,1 @@
+"""Correlated fits of lattice Green functions."""

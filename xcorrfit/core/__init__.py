@@ -1,0 +1,1 @@
+"""The array layer: protocols, solver, calibration and resampling. It knows no labels."""

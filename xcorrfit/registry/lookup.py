@@ -1,0 +1,57 @@
+"""From a name or an object to the model, its canonical name and where it came from."""
+
+import difflib
+from dataclasses import dataclass
+from typing import Any
+
+from xcorrfit.registry.entries import NOUNS, REQUIRED, Kind, is_kind
+from xcorrfit.registry.notation import options_of, parse, spell
+from xcorrfit.registry.plugins import available
+
+
+@dataclass(frozen=True)
+class Named:
+    """A model with its notation and its provenance. This, not the name, travels to workers."""
+
+    model: Any
+    name: str
+    package: str
+    version: str
+
+
+def resolve(given: object, kind: Kind) -> Named:
+    """The correlation model, fit function or reader that `given` names or is."""
+    known = available(kind)
+    if isinstance(given, str):
+        name, options = parse(given)
+        if name not in known:
+            close = difflib.get_close_matches(name, known, n=1)
+            hint = f" Did you mean {close[0]!r}?" if close else ""
+            raise ValueError(
+                f"Unknown {NOUNS[kind]} {name!r}.{hint} Available: {', '.join(known)}."
+            )
+        entry = known[name]
+        model = _build(name, entry.factory, options)
+        return Named(model, spell(name, model), entry.package, entry.version)
+    model = _build(given.__name__, given, {}) if isinstance(given, type) else given
+    if not is_kind(type(model), kind):
+        raise TypeError(
+            f"{given!r} is not a {NOUNS[kind]}: give one of {', '.join(known)}, or an object "
+            f"with {REQUIRED[kind]}."
+        )
+    for entry in known.values():
+        if type(model) is entry.factory:
+            return Named(model, spell(entry.name, model), entry.package, entry.version)
+    name = getattr(model, "__name__", type(model).__name__)
+    return Named(model, spell(name, model), str(getattr(model, "__module__", "")), "")
+
+
+def _build(name: str, factory: type, options: dict[str, Any]) -> object:
+    accepted = options_of(factory)
+    offer = f"Its options: {', '.join(accepted.values())}." if accepted else "It has no options."
+    if unknown := [option for option in options if option not in accepted]:
+        raise ValueError(f"{name} has no option {unknown[0]!r}. {offer}")
+    try:
+        return factory(**options)
+    except TypeError as error:
+        raise ValueError(f"Cannot set up {name}: {error}. {offer}") from error

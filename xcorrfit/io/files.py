@@ -1,0 +1,84 @@
+"""The files that a path or a glob names, and the configuration that each name stands for."""
+
+import glob
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from xcorrfit.io.vocabulary import listing
+
+PathOrGlob = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
+_NUMBER = re.compile(r"(\d+)")
+_BEFORE_REPLICA = re.compile(r"(?:^|[^a-z])(?:r|rep|replica|stream|chain)[_.-]?$", re.IGNORECASE)
+
+
+def input_files(path_or_glob: PathOrGlob) -> list[Path]:
+    """The files that `read` would open, in numeric order. FileNotFoundError if there are none."""
+    if not isinstance(path_or_glob, str | os.PathLike):
+        if not isinstance(path_or_glob, Sequence) or isinstance(path_or_glob, bytes):
+            raise TypeError(f"Expected a path, a glob or a list of paths, not {path_or_glob!r}.")
+        if not path_or_glob:
+            raise FileNotFoundError("The list of files is empty.")
+        return sorted((path for item in path_or_glob for path in input_files(item)), key=_order)
+    path = Path(path_or_glob).expanduser()
+    if is_glob(path):
+        found = [Path(name) for name in glob.glob(str(path), recursive=True)]
+        # A dangling link stays in: it is a missing configuration, not something to pass over.
+        if files := sorted((file for file in found if not file.is_dir()), key=_order):
+            return files
+        raise FileNotFoundError(f"No file matches {path}.")
+    if not path.exists():
+        raise FileNotFoundError(f"There is no file {path}.")
+    if path.is_dir():
+        raise ValueError(f"{path} is a folder. Name a file, or a glob such as '{path / '*.dat'}'.")
+    return [path]
+
+
+def is_glob(path_or_glob: PathOrGlob) -> bool:
+    """Whether this is a pattern, and not the name of a file that happens to have `[` in it."""
+    if not isinstance(path_or_glob, str | os.PathLike):
+        return False
+    path = Path(path_or_glob).expanduser()
+    return re.search(r"[*?[]", str(path)) is not None and not os.path.lexists(path)
+
+
+def config_numbers(files: list[Path]) -> tuple[list[int], list[str] | None]:
+    """Each file's configuration number, and its replica where the names show several."""
+    names = [re.sub(r"\.(gz|bz2|xz)$", "", str(file)) for file in files]
+    if len(files) == 1:
+        found = _NUMBER.findall(re.sub(r"\.(h5|hdf5|nc4)$", "", Path(names[0]).name))
+        return [int(found[-1]) if found else 0], None
+    parts = [_NUMBER.split(name) for name in names]
+    for file, split in zip(files, parts, strict=True):
+        if split[0::2] != parts[0][0::2]:
+            raise ValueError(
+                f"{files[0]} and {file} differ in more than a number, so they are not "
+                "configurations of one correlator. Narrow the glob, or read them one by one."
+            )
+    columns = {i: [int(split[i]) for split in parts] for i in range(1, len(parts[0]), 2)}
+    varying = {i: column for i, column in columns.items() if len(set(column)) > 1}
+    marked = [i for i in varying if _BEFORE_REPLICA.search(parts[0][i - 1])]
+    replicas = None
+    if marked and len(marked) < len(varying):
+        replicas = [f"r{number}" for number in varying[marked[0]]]
+        varying = {i: column for i, column in varying.items() if column != columns[marked[0]]}
+    if len({tuple(column) for column in varying.values()}) > 1:
+        raise ValueError(
+            f"More than one number varies between the names {listing(files, 3)}, so none is "
+            "plainly the configuration. Narrow the glob until one does."
+        )
+    numbers = next(iter(varying.values()), [0] * len(files))
+    seen: dict[tuple[str, int], Path] = {}
+    for file, replica, number in zip(files, replicas or [""] * len(files), numbers, strict=True):
+        if (replica, number) in seen:
+            raise ValueError(
+                f"{seen[replica, number]} and {file} are the same configuration. Leave one out."
+            )
+        seen[replica, number] = file
+    return numbers, replicas
+
+
+def _order(path: Path) -> tuple[list[int], str]:
+    return [int(number) for number in _NUMBER.findall(str(path))], str(path)

@@ -1,0 +1,56 @@
+"""Which of a file's arrays a `key` picks."""
+
+import difflib
+import fnmatch
+import re
+from collections.abc import Iterable
+
+from xcorrfit.io.vocabulary import listing, meaning
+
+_FIELD = re.compile(r"\{([A-Za-z_]\w*)\}")
+
+
+def select(names: Iterable[str], key: str | None) -> list[str]:
+    """The names that `key` is, or failing that is a part of the path of, or matches."""
+    names = list(names)
+    if key is None:
+        return names
+    if key in names:
+        return [key]
+    bare = key.strip("/")
+    pattern = template(key)
+    for picked in (
+        (name for name in names if name == bare),
+        (name for name in names if name.startswith(f"{bare}/")),
+        (name for name in names if f"/{bare}/" in f"/{name}/"),
+        (name for name in names if fnmatch.fnmatchcase(name, bare)),
+        (name for name in names if pattern and pattern.fullmatch(name)),
+    ):
+        if found := list(picked):
+            return found
+    if not any(names):
+        raise ValueError(f"it holds one array with no name, so leave out key={key!r}.")
+    close = difflib.get_close_matches(key, names[:10_000], n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    raise ValueError(f"nothing matches key={key!r}.{hint} It holds {listing(names, 40)}.")
+
+
+def template(key: str | None) -> re.Pattern[str] | None:
+    """The pattern for a key like "1s0.{source}{sink}", or None if it has no fields."""
+    parts = _FIELD.split((key or "").strip("/"))
+    fields = parts[1::2]
+    if not fields:
+        return None
+    if len(set(fields)) < len(fields):
+        raise ValueError(f"key={key!r} must name each field once.")
+    parts[0::2] = map(re.escape, parts[0::2])
+    parts[1::2] = (
+        r"(?P<config>\d+)" if field == "config" else rf"(?P<{field}>[^/]+?)" for field in fields
+    )
+    return re.compile("".join(parts))
+
+
+def label_role(name: str, ndim: int) -> str | None:
+    """ "t", "config" or "period", if an array of this name and rank labels its neighbours."""
+    role = meaning(name.rpartition("/")[2])
+    return role if (role, ndim) in {("t", 1), ("config", 1), ("period", 0)} else None

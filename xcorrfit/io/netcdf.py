@@ -1,0 +1,132 @@
+"""netCDF, in any of its formats, with groups.
+
+The netCDF library is not thread-safe, and xarray locks only part of opening a file. So every
+call to it is made here, whole, under the lock that xarray's own reads take.
+"""
+
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+from xcorrfit.io import names
+from xcorrfit.io.hdf5 import SIGNATURE, as_numbers, refuse_unsuited
+from xcorrfit.io.keys import label_role, select
+from xcorrfit.io.lazy import Key, Location, deferred, stamp_of
+from xcorrfit.io.limits import check_expansion, check_nesting
+from xcorrfit.io.protocol import ReadOptions
+from xcorrfit.io.writing import TRUE_NAME, UNNAMED
+
+CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+# The library writes one of these with the first dim; plain HDF5 has neither.
+MARKS, MARKS_WITHIN = (b"_NCProperties", b"_Netcdf4"), 2**22
+
+
+class NetCdf:
+    """netCDF, as xarray and `xcorrfit convert` write it."""
+
+    def recognises(self, path: Path, head: bytes) -> bool:
+        if not head.startswith(SIGNATURE):
+            return head.startswith(CLASSIC)
+        with path.open("rb") as file:
+            start = file.read(MARKS_WITHIN)
+        return any(mark in start for mark in MARKS)
+
+    def read(self, path: Path, options: ReadOptions) -> dict[str, xr.DataArray]:
+        refuse_unsuited(path, options)
+        stamp = stamp_of(path)
+        with _open(path) as file:
+            groups = list(_walk(file, (), {}, path.resolve(), stamp))
+        top = groups[0][2]
+        original = names.originals(top)
+        arrays = {}
+        for parts, variables, attrs in groups:
+            dataset = _decoded(variables, attrs, stamp[0])
+            if {"chi2", "p_value"} <= set(dataset.data_vars) and "config" not in dataset.dims:
+                raise ValueError(
+                    "it holds a fit result, not correlators. Open it with xarray.open_dataset."
+                )
+            for name, array in names.renamed(dataset, original).data_vars.items():
+                name = top.get(TRUE_NAME, "") if name == UNNAMED else name
+                if "period" in attrs:
+                    array.attrs.setdefault("period", attrs["period"])
+                arrays["/".join([*(original.get(part, part) for part in parts), str(name)])] = array
+        labels = [name for name, array in arrays.items() if label_role(name, array.ndim)]
+        arrays = {name: arrays[name] for name in [*select(arrays, options.key), *labels]}
+        if options.lazy:
+            return arrays
+        size = sum(array.nbytes for array in arrays.values())
+        check_expansion(size, stamp[0], "Pick less with key=, or read lazily with chunks=.")
+        return arrays
+
+
+@contextmanager
+def _open(path: Path) -> Iterator[Any]:
+    import netCDF4
+
+    with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path) as file:
+        file.set_auto_maskandscale(False)
+        file.set_auto_chartostring(False)
+        yield file
+
+
+def _fetch(path: Path, name: str, key: Key) -> NDArray[Any]:
+    with _open(path) as file:
+        return as_numbers(np.asarray(file[name][key]))
+
+
+def _walk(
+    group: Any,
+    parts: tuple[str, ...],
+    inherited: dict[str, xr.Variable],
+    path: Path,
+    stamp: tuple[int, int],
+) -> Iterator[tuple[tuple[str, ...], dict[str, xr.Variable], dict[Hashable, Any]]]:
+    """Each group's path, undecoded variables and attributes."""
+    check_nesting(len(parts))
+    variables = {
+        name: _variable(node, Location(_fetch, path, "/".join([*parts, name]), stamp))
+        for name, node in group.variables.items()
+    }
+    used = {dim for variable in variables.values() for dim in variable.dims}
+    own = {dim: inherited[dim] for dim in inherited if dim in used - set(group.dimensions)}
+    yield parts, own | variables, {name: group.getncattr(name) for name in group.ncattrs()}
+    indexes = {name: variable for name, variable in variables.items() if variable.dims == (name,)}
+    for name, child in group.groups.items():
+        yield from _walk(child, (*parts, name), inherited | indexes, path, stamp)
+
+
+def _variable(node: Any, place: Location) -> xr.Variable:
+    attrs = {name: node.getncattr(name) for name in node.ncattrs()}
+    if node.dtype is str or node.ndim < 2:
+        # Labels: read while the file is open.
+        check_expansion(8 * int(node.size), place.stamp[0], "Save the file without that array.")
+        data = (
+            np.asarray(node[...], str) if node.dtype is str else as_numbers(np.asarray(node[...]))
+        )
+    else:
+        data = deferred(place, node.shape, as_numbers(np.empty(0, node.dtype)).dtype)
+    # The same dim twice, as for a square matrix, is more than xarray can hold.
+    dims = [
+        f"dim_{axis}" if dim in node.dimensions[:axis] else dim
+        for axis, dim in enumerate(node.dimensions)
+    ]
+    layout = node.chunking()
+    return xr.Variable(
+        dims, data, attrs, {"chunksizes": layout} if isinstance(layout, list) else {}
+    )
+
+
+def _decoded(
+    variables: dict[str, xr.Variable], attrs: dict[Hashable, Any], stored: int
+) -> xr.Dataset:
+    raw = xr.Dataset(variables, attrs=attrs)
+    dataset = xr.decode_cf(raw, decode_times=False, decode_timedelta=False)
+    size = sum(coord.nbytes for coord in dataset.coords.values())
+    check_expansion(size, stored, "Save the file with smaller coordinates.")
+    return dataset.assign_coords({name: c.variable.compute() for name, c in dataset.coords.items()})

@@ -1,0 +1,1 @@
+"""Text files: from bytes to lines, from lines to tables, from tables to correlators."""

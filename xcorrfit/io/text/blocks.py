@@ -1,0 +1,104 @@
+"""Configurations that are stacked one after another, with no column to number them."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from xcorrfit.io.protocol import ReadOptions
+from xcorrfit.io.text.table import Table
+from xcorrfit.io.vocabulary import CONFIG_WORD, listing
+
+Codes = NDArray[np.intp]
+_CONFIG_NUMBER = re.compile(
+    rf"(?i)(?<![a-z]){CONFIG_WORD}[\W_]*(?:n[or]|num|number|id)?[\W_]*(\d{{1,15}})|^(\d{{1,15}})$"
+)
+
+
+def number_blocks(
+    times: Codes, labels: NDArray[Any] | None, groups: Codes, lines: NDArray[np.int64]
+) -> Codes:
+    """Each row's block within its group. Every block must have the same times in the same order."""
+    if not groups.any():
+        return _number(times, labels, lines)
+    blocks = np.empty(len(times), np.intp)
+    order = np.argsort(groups, kind="stable")
+    for rows in np.split(order, np.cumsum(np.bincount(groups))[:-1]):
+        blocks[rows] = _number(times[rows], labels, lines[rows])
+    return blocks
+
+
+def _number(times: Codes, labels: NDArray[Any] | None, lines: NDArray[np.int64]) -> Codes:
+    labels = np.arange(times.max() + 1) if labels is None else labels
+    position = np.arange(len(times))
+    changes = np.flatnonzero(np.diff(times))
+    if len(changes) + 1 == np.count_nonzero(np.bincount(times)) and 2 * len(changes) < len(times):
+        # Sorted by time: all configurations of one time, then of the next.
+        runs = np.diff([-1, *changes, len(times) - 1])
+        if len(odd := np.flatnonzero(runs != runs[0])):
+            row = runs[: odd[0] + 1].sum() - 1
+            raise ValueError(
+                f"line {lines[row]}: t = {labels[times[row]]} has {runs[odd[0]]} rows, but "
+                f"t = {labels[times[0]]} has {runs[0]}. The file may be cut short: mend it."
+            )
+        return position % runs[0]
+    again = np.flatnonzero(times == times[0])
+    length = again[1] if len(again) > 1 else len(times)
+    first = pd.Index(times[:length])
+    if first.has_duplicates or length == 1 < len(times):
+        row = int(np.argmax(first.duplicated())) or 1
+        raise ValueError(
+            f"line {lines[row]}: t = {labels[times[row]]} comes twice in the first block, so a "
+            "row is missing or doubled. Mend the file."
+        )
+    expected = times[position % length]
+    if len(wrong := np.flatnonzero(times != expected)):
+        row = wrong[0]
+        raise ValueError(
+            f"line {lines[row]}: t = {labels[times[row]]}, where the first block (lines "
+            f"{lines[0]} to {lines[length - 1]}) has t = {labels[expected[row]]}. A row is "
+            "missing or doubled: mend the file."
+        )
+    if left := len(times) % length:
+        raise ValueError(
+            f"line {lines[-1]}: the last block, from line {lines[-left]}, has {left} of the "
+            f"{length} times. The file is cut short: complete or remove that block."
+        )
+    return position // length
+
+
+def block_labels(table: Table, blocks: Codes, options: ReadOptions) -> NDArray[np.int64] | None:
+    """The configuration numbers, if a remark such as "# config 1010" stands above every block."""
+    starts = np.flatnonzero(np.diff(blocks, prepend=-1))
+    if len(starts) != blocks[-1] + 1 or len(table.remarks) < len(starts) or len(starts) < 2:
+        return None
+    lines = sorted(table.remarks)
+    above = np.searchsorted(table.lines[starts], lines)
+    found: dict[int, tuple[int, int]] = {}
+    wordings: dict[int, str] = {}
+    for block, line in zip(above.tolist(), lines, strict=True):
+        if block < len(starts):
+            wordings[block] = re.sub(r"[\W\d_]+", " ", table.remarks[line]).strip()
+            if match := _CONFIG_NUMBER.search(table.remarks[line]):
+                found[block] = int(match[1] or match[2]), line
+    kinds = list(dict.fromkeys(wordings[block] for block in wordings if block or len(starts) == 2))
+    if len(found) < len(starts):
+        if len(wordings) == len(starts) and len(kinds) > 1 and len(starts) > 2:
+            options.warn(
+                f"The blocks stand under different comments ({listing(map(repr, kinds), 3)}), but "
+                "all are read as configurations of one correlator. If they are not, split the file."
+            )
+        return None
+    if len({number for number, _ in found.values()}) == 1 and len(starts) > 2:
+        return None
+    seen: dict[int, int] = {}
+    for number, line in found.values():
+        if number in seen:
+            raise ValueError(
+                f"line {line}: config {number} is a duplicate of line {seen[number]}. Remove one."
+            )
+        seen[number] = line
+    options.note("The remark above each block gives its configuration number.")
+    return np.array(list(seen))

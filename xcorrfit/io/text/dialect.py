@@ -1,0 +1,133 @@
+"""How a file separates its fields and spells its numbers."""
+
+import csv
+import re
+from dataclasses import dataclass
+
+COMMENT = ("#", "%", "!", "//", '"#')
+
+_UNSIGNED = r"(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][+-]?\d+)?|\d*\.\d+[+-]\d{3}|nan|inf(?:inity)?)"
+_REAL = rf"[+-]?{_UNSIGNED}"
+_NUMBER = re.compile(rf"{_REAL}|\(?(?:{_REAL}\+?)?{_REAL}j\)?", re.IGNORECASE | re.ASCII)
+_WHOLE = re.compile(r"[+-]?\d{1,15}(?:\.0*)?", re.ASCII)
+_DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(?:[eEdD]?[+-]?\d+)?")
+_PAIR = re.compile(rf"\( *({_REAL}) *, *({_REAL}) *\)", re.IGNORECASE)
+_INLINE_COMMENT = re.compile(r"[ \t,;][#!](?<![^ \t,;][,;][#!]).*")
+_LOST_EXPONENT = re.compile(r"[+-](?<=\d[+-])\d{3}(?![\w.])")
+_QUOTED_COMMA = re.compile(r'"([+-]?\d+),(\d+(?:[eEdD][+-]?\d+)?)"')
+_SWAP = str.maketrans(",.", ".,")
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """`delimiter` is None for white space. `margin` is what a row may have at its ends."""
+
+    delimiter: str | None = None
+    decimal_comma: bool = False
+    brackets: bool = False
+    pairs: bool = False
+    quoted_commas: bool = False
+
+    def normalise(self, text: str) -> str:
+        """`text`, line for line, with numbers as NumPy spells them, but for Fortran's."""
+        if self.pairs:
+            text = _PAIR.sub(r"\1+\2j", text).replace("++", "+")
+        if self.brackets:
+            # Only the outer pair: a nested list must not be flattened into times.
+            text = re.sub(r"(?m)^(\S+[ \t]+|[ \t]*)\[(.*)\][ \t]*$", _unbracket, text)
+        if self.quoted_commas:
+            text = _QUOTED_COMMA.sub(r"\1.\2", text)
+        # Swapped, not replaced: beside decimal commas a point groups thousands, and must fail.
+        return text.translate(_SWAP) if self.decimal_comma else text
+
+    def as_written(self, word: str) -> str:
+        """A field of normalised text, as the file has it."""
+        return word.translate(_SWAP) if self.decimal_comma else word
+
+    def trim(self, line: str) -> str:
+        """A line without its trailing comment and separators."""
+        if ("#" in line or "!" in line) and '"' not in line:
+            line = _INLINE_COMMENT.sub("", line)
+        return line.rstrip(f" \t{self.delimiter or ''}").strip()
+
+    def split(self, line: str) -> list[str]:
+        """The fields of a normalised line."""
+        line = self.trim(line)
+        if '"' not in line:
+            fields = line.split(self.delimiter)
+        elif self.delimiter is None:
+            fields = [field.strip('"') for field in re.findall(r'"[^"]*"|\S+', line)]
+        else:
+            try:
+                fields = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
+            except csv.Error:
+                fields = line.split(self.delimiter)
+        return [field.strip() for field in fields] if line else []
+
+    def describe(self) -> str:
+        names = {None: "white space", ",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+        commas = ", with decimal commas" if self.decimal_comma or self.quoted_commas else ""
+        return f"Fields are separated by {names[self.delimiter]}{commas}."
+
+
+def is_number(field: str) -> bool:
+    return len(field) < 400 and _NUMBER.fullmatch(field) is not None
+
+
+def is_measurement(field: str) -> bool:
+    """Whether `field` is a number that is not plainly a whole one."""
+    return is_number(field) and _WHOLE.fullmatch(field) is None
+
+
+def from_fortran(text: str) -> str:
+    """`text` with 1.0D-05 and 1.0-105 as 1.0e-05 and 1.0e-105. Words in it are spoilt."""
+
+    def restore(match: re.Match[str]) -> str:
+        mantissa = text[max(0, match.start() - 40) : match.start()]
+        return f"e{match[0]}" if mantissa.rstrip("0123456789").endswith(".") else match[0]
+
+    return _LOST_EXPONENT.sub(restore, text).replace("D", "e").replace("d", "e")
+
+
+def sniff(lines: list[str]) -> Dialect:
+    """The dialect under which most of `lines`, the file's first, are numbers."""
+    lines = [line[:2000] for line in lines[-12:]]
+    sample = "\n".join(lines)
+    pairs = 2 * sum(_PAIR.search(line) is not None for line in lines) >= len(lines)
+    options = [Dialect(pairs=pairs)]
+    if "\t" in sample:
+        options += [Dialect("\t", pairs=pairs), Dialect("\t", decimal_comma=True)]
+    options += [Dialect(mark, pairs=pairs) for mark in ",;|" if mark in sample]
+    if "," in sample:
+        options += [Dialect(";", decimal_comma=True), Dialect(",", quoted_commas=True)]
+        options.insert(1, Dialect(decimal_comma=True))
+    if "[" in sample:
+        options.append(Dialect(brackets=True))
+    if all(map(_DECIMAL_COMMA.fullmatch, lines)) and _is_one_column(lines):
+        return Dialect(decimal_comma=True)
+    return max(options, key=lambda dialect: _score(dialect, lines))
+
+
+def _score(dialect: Dialect, lines: list[str]) -> tuple[int, int, int]:
+    rows = [dialect.split(dialect.normalise(line)) for line in lines]
+    fields = [field for row in rows for field in row]
+    # A title can hold a number or two under any dialect; rows of data hold most of the digits.
+    digits = sum(sum(map(str.isdigit, field)) for field in fields if is_number(field))
+    spaced = sum(" " in field and not is_number(field) for field in fields)
+    if dialect.delimiter == "\t" and len({len(row) for row in rows[-3:]}) == 1 and spaced > 1:
+        # Labels with spaces, whose own digits should not count for splitting at them.
+        pieces = [piece for field in fields if " " in field for piece in field.split()]
+        if not any(map(is_measurement, pieces)):
+            digits += sum(len(piece) for piece in pieces if piece.isdigit())
+            return digits, len(fields) * 1000, 0
+    return digits, sum(map(is_number, fields)), -spaced
+
+
+def _is_one_column(lines: list[str]) -> bool:
+    """Whether lines like "0,25" are decimals, and not a count and a whole number."""
+    first = [int(line.partition(",")[0]) for line in lines[:3]]
+    return len(first) < 3 or not first[1] - first[0] == first[2] - first[1] != 0
+
+
+def _unbracket(match: re.Match[str]) -> str:
+    return match[1] + match[2].replace(",", " ")

@@ -1,0 +1,233 @@
+"""What each column of a table is for, where nothing names it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xcorrfit.io.evidence import Verdict, find_axes
+from xcorrfit.io.protocol import ReadOptions
+from xcorrfit.io.text.plan import Plan, numbered_names
+from xcorrfit.io.text.table import Table, counts, is_whole
+from xcorrfit.io.vocabulary import PARTS, listing
+
+
+def infer_plan(table: Table, options: ReadOptions, *, tagged: bool) -> Plan:
+    """The plan that the values settle. A `tagged` row is a configuration unless shown otherwise."""
+    labels = [] if options.columns == () else _label_columns(table, options)
+    rest = [i for i in range(table.width) if i not in labels]
+    distinct = {i: len(pd.unique(table.column(i))) for i in labels}
+    varying = [i for i in labels if distinct[i] > 1]
+    if labels:
+        options.note(f"Labels, not data, since they count or stay fixed: {_columns(labels)}.")
+    if not rest or set(rest) & set(table.words):
+        raise _open_question(table, labels, "no column is plainly the value")
+    fixed = {_name(table, i): i for i in labels if distinct[i] == 1}
+    unique = [i for i in varying if distinct[i] == len(table.lines)]
+    recurring = [i for i in varying if i not in unique]
+    if recurring and (not unique or len(recurring) > 1 or _cycles(table, recurring[0])):
+        if len(rest) > 2 and len(varying) == 1 and 2 * distinct[varying[0]] > len(table.lines):
+            unique = varying  # a row for each label, and one label twice: the grid will say where
+        else:
+            plan = _long(table, recurring, rest, options)
+            return replace(plan, index=plan.index | fixed)
+    plan = _wide(table, unique[-1] if unique else None, rest, options, tagged)
+    others = {_name(table, i): i for i in varying if i not in plan.index.values()}
+    return replace(plan, index=plan.index | others | fixed)
+
+
+def _label_columns(table: Table, options: ReadOptions) -> list[int]:
+    """The columns at either end that count, and the fixed ones that come before such a column."""
+
+    def is_label(i: int) -> bool:
+        if i in table.words:
+            return True
+        real = not table.numbers[:, i].imag.any() if table.numbers.dtype.kind == "c" else True
+        return real and (i == 0 or is_whole(table.column(i))) and counts(table.column(i))
+
+    last = table.width - 1
+    if not table.words and is_whole(table.numbers):
+        # Whole values: only a first column that starts again is plainly something else.
+        return [0] if last in (1, 2) and options.dims is None and _cycles(table, 0) else []
+    lead = 0
+    while lead < last and (lead in table.words or lead == 0 or is_whole(table.numbers[:, lead])):
+        if not (lead in table.words or is_whole(table.numbers[:, lead]) or is_label(lead)):
+            break
+        lead += 1
+    end = max((i + 1 for i in range(lead) if is_label(i)), default=0)
+    labels = list(range(end))
+    if end < lead and end in table.bare and (end == 0 or table.width - lead <= 2):
+        column = table.column(end)
+        fixed = (column == column[0]).all()
+        if end > 0 and fixed:
+            labels = list(range(lead))
+        elif lead == 1 and not (fixed and (options.dims or len(column) == 1)):
+            raise ValueError(
+                f"column 1 holds whole numbers ({listing(column[:4].astype(int))}) that do not "
+                "count, so it may be labels or data. Give columns=('config',) or ('t',) if it "
+                "labels the rows, ('_',) to skip it, or columns=() if it is data."
+            )
+    tail = table.width
+    while tail - 1 > len(labels) and is_label(tail - 1):
+        tail -= 1
+    return labels + list(range(tail, table.width))
+
+
+def _cycles(table: Table, position: int) -> bool:
+    """Whether a column starts again from its first value, after other values."""
+    column = table.column(position)
+    again = np.flatnonzero(column == column[0])
+    return len(again) > 1 and again[1] > 1 and (position in table.words or counts(column))
+
+
+def _long(table: Table, varying: list[int], rest: list[int], options: ReadOptions) -> Plan:
+    values = _value_columns(table, varying, rest, options)
+    codes = {i: pd.factorize(table.column(i), sort=i not in table.words)[0] for i in varying}
+    # Of two columns that go together, such as a count and a trajectory, the later is kept.
+    free = [
+        i for i in varying if not any(j > i and _go_together(codes[i], codes[j]) for j in varying)
+    ]
+    numeric = [i for i in free if i not in table.words]
+    axes: dict[int | None, np.ndarray] = {i: codes[i] for i in free}
+    repeat = pd.DataFrame(axes).groupby(list(axes), sort=False).cumcount().to_numpy()
+    if 3 * np.count_nonzero(repeat) > len(repeat) or len(free) == 1:
+        axes[None] = repeat
+    given = [dim for dim in options.dims or () if dim != PARTS]
+    if options.one_config or (given and len(free) == 1 and _cycles(table, free[0])):
+        if len(numeric) != 1:
+            raise _open_question(table, varying, "several columns could be the time")
+        index = {"t": numeric[0]}
+    else:
+        verdict = _verdict(table, axes, values[0])
+        if verdict.axes is not None:
+            options.note(f"Time is the index along which values change most: {verdict.seen}.")
+            config, t = (list(axes)[axis] for axis in verdict.axes)
+            found = {"t": t, "config": config}
+            index = {name: i for name, i in found.items() if i is not None}
+        elif len(numeric) == 1 and (len(free) > 1 or _cycles(table, numeric[0])):
+            options.note(f"Time is {_columns(numeric)}, which starts again with each block.")
+            index = {"t": numeric[0]}
+            if None not in axes and len(free) == 2:
+                index["config"] = next(i for i in free if i in table.words)
+        else:
+            raise _open_question(table, varying, f"no column is plainly the time ({verdict.seen})")
+    others = {_name(table, i): i for i in varying if i not in index.values()}
+    name = table.header[values[0]] if table.header and len(values) == 1 else ""
+    return Plan(index | others, {name: values})
+
+
+def _go_together(first: np.ndarray, second: np.ndarray) -> bool:
+    size = first.max() + 1
+    return bool(size == second.max() + 1 == len(pd.unique(first * size + second)))
+
+
+def _verdict(table: Table, axes: dict[int | None, np.ndarray], position: int) -> Verdict:
+    shape = [int(codes.max()) + 1 for codes in axes.values()]
+    if np.prod(shape, dtype=float) > 4 * len(table.lines):
+        return Verdict(None, "the labels do not fill a grid")
+    grid = np.full(shape, np.nan, table.numbers.dtype)
+    grid[tuple(axes.values())] = table.numbers[:, position]
+    return find_axes(xr.DataArray(grid).variable)
+
+
+def _value_columns(
+    table: Table, labels: list[int], rest: list[int], options: ReadOptions
+) -> tuple[int, ...]:
+    if len(rest) > 2 or (len(rest) == 2 and table.numbers.dtype.kind == "c"):
+        raise _open_question(table, labels, f"any of {_columns(rest)} could be the value")
+    if len(rest) == 2:
+        first, second = (table.numbers[:4096, i] for i in rest)
+        if np.mean(second > np.abs(first) / 2) > 0.9 and len(first) > 5:
+            raise _open_question(
+                table,
+                labels,
+                f"{_columns(rest[1:])} is too like a correlator for an imaginary part",
+            )
+        options.note(f"The real and imaginary parts are {_columns(rest)}.")
+    return tuple(rest)
+
+
+def _wide(
+    table: Table, label: int | None, rest: list[int], options: ReadOptions, tagged: bool
+) -> Plan:
+    """Rows and columns are configurations and times, one way round or the other."""
+    kind, numbers = "other", None
+    if table.header is not None and len(rest) > 1:
+        kind, numbers = numbered_names([table.header[i] for i in rest]) or (kind, numbers)
+    numbers = None if kind == "other" else numbers
+    dims = [dim for dim in options.dims or () if dim != PARTS]
+    if options.one_config:
+        dims = [dim for dim in dims if dim != "config"]
+    rows = len(table.lines)
+    if len(dims) > 2:
+        raise ValueError(f"a table has two axes, but dims={options.dims}. Try columns=.")
+    if len(dims) == 2:
+        down, along = dims
+    elif rows == 1 and (tagged or dims or options.one_config):
+        down, along = "config", "t"
+    elif dims or options.one_config or (len(rest) == 1 and label is not None):
+        if label is None and len(rest) == 2 and PARTS not in (options.dims or ()):
+            raise _open_question(table, [], "the two columns may be a complex value, or not")
+        labels = [] if label is None else [label]
+        values = _value_columns(table, labels, rest, options)
+        return Plan({} if label is None else {"t": label}, {"": values})
+    elif kind in ("t", "config"):
+        down, along = "t" if kind == "config" else "config", kind
+    elif tagged and label is None:
+        down, along = "config", "t"
+    else:
+        down, along = _orientation(table, label, rest, options, tagged)
+    options.note(f"Each row is one {down}, and the columns lie along {along}.")
+    index = {down: -1 if label is None else label}
+    return Plan(index, {}, tuple(rest), along, numbers)
+
+
+def _orientation(
+    table: Table, label: int | None, rest: list[int], options: ReadOptions, tagged: bool
+) -> tuple[str, str]:
+    values = table.numbers[:256, rest[:256]]
+    verdict = find_axes(xr.Variable(("row", "column"), values))
+    seen = verdict.seen.replace(f"length {len(values)} ", "\0", 1 if len(table.lines) > 256 else 0)
+    seen = seen.replace("\0", f"length {len(table.lines)} ")
+    if verdict.axes == (1, 0) and len(rest) <= 3:
+        with np.errstate(all="ignore"):
+            ratios = np.abs(values[:, 1:] / values[:, :1])
+        if np.mean((ratios > 0.5) & (ratios < 2)) < 0.7:
+            verdict = Verdict(None, seen)
+    if verdict.axes is not None:
+        options.note(f"Time is the axis along which the values change most: {seen}.")
+        return ("config", "t") if verdict.axes == (0, 1) else ("t", "config")
+    if tagged and len(rest) > 3:
+        return "config", "t"
+    single = (
+        " If it is one complex configuration, give columns=('t', 're', 'im'); averages with "
+        "errors cannot be fitted."
+    )
+    raise ValueError(
+        f"nothing settles whether its {len(table.lines)} rows or its {len(rest)} columns of values "
+        f"are the times: {seen}. Give dims=('config', 't') for a row per configuration, or "
+        f"dims=('t', 'config') for a row per time.{single * (len(rest) == 2)}"
+    )
+
+
+def _name(table: Table, position: int) -> str:
+    return (table.header and table.header[position]) or f"column_{position + 1}"
+
+
+def _columns(positions: list[int]) -> str:
+    return f"column{'s' * (len(positions) > 1)} {listing(i + 1 for i in positions)}"
+
+
+def _open_question(table: Table, labels: list[int], seen: str) -> ValueError:
+    example = ["_"] * min(table.width, 12)
+    fastest = sorted(labels, key=lambda i: -np.sum(table.column(i)[1:] != table.column(i)[:-1]))
+    values = [i for i in range(table.width) if i not in labels]
+    for name, found in (("config", fastest[1:][-1:]), ("t", fastest[:1]), ("value", values[:1])):
+        for i in found:
+            example[i : i + 1] = [name] * (i < len(example))
+    counting = f"; {_columns(labels)} count{'s' * (len(labels) == 1)}" if labels else ""
+    return ValueError(
+        f"it has {table.width} columns with no names{counting}, and {seen}. Name them with "
+        f"columns=, as in columns={tuple(example)}, where '_' skips one."
+    )

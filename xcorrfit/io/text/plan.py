@@ -1,0 +1,216 @@
+"""What each column of a table is for, where a header or `columns` says so."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from xcorrfit.io.protocol import ReadOptions
+from xcorrfit.io.text.table import Table, counts, is_whole
+from xcorrfit.io.vocabulary import CONFIG_WORD, is_counter, listing, meaning
+
+SKIP = ("_", "-", "", "skip")
+INDEX_ROLES = ("t", "config", "replica", "operator", "source", "sink", "ensemble", "period")
+_PART = re.compile(
+    r"(?i)(re|real|im|imag)(?:[\W_]+(.+?)\W?)?|(.+?)[\W_]+(re|real|im|imag)\W?|(Re|Im)((?-i:[A-Z]).*)"
+)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The `index` columns by name, and the values.
+
+    In a long table, `values` gives each correlator's column, or its real and imaginary ones. In
+    a wide table, the columns `across` lie along the dim `along`, with `labels` if it has them.
+    """
+
+    index: dict[str, int]
+    values: dict[str, tuple[int, ...]] = field(default_factory=dict)
+    across: tuple[int, ...] = ()
+    along: str = "t"
+    labels: NDArray[np.int64] | None = None
+
+
+def plan_from_names(table: Table, options: ReadOptions) -> Plan | None:
+    """The plan that the columns' names give, or None if they name neither t nor config."""
+    names = _names(table, options)
+    if names is None:
+        return None
+    roles = [meaning(name) for name in names]
+    if "config" not in roles:
+        counters = [i for i, name in enumerate(names) if is_counter(name) and _labels(table, i)]
+        if counters and len(pd.unique(table.column(counters[-1]))) > 1:
+            distinct = len(pd.unique(table.column(counters[-1]))) == len(table.lines)
+            if "t" not in roles or not distinct:
+                roles[counters[-1]] = "config"
+    if options.columns is None and not {"t", "config", "re"} & set(roles):
+        return None
+    index: dict[str, int] = {}
+    rest = []
+    for i, (name, role) in enumerate(zip(names, roles, strict=False)):
+        if name in SKIP:
+            continue
+        if role in INDEX_ROLES and role not in index:
+            index[str(role)] = i
+        elif role in INDEX_ROLES and role != "config":
+            raise ValueError(f"two columns are named {role}. Name them apart with columns=.")
+        elif role not in ("value", "re", "im", "error") and _is_index(table, i, names, roles):
+            index[name] = i
+        else:
+            rest.append(i)
+    if len(set(names) - set(SKIP)) < sum(name not in SKIP for name in names):
+        raise ValueError(f"the columns {listing(names)} repeat a name. Name them with columns=.")
+    unnamed = tuple(range(len(names), table.width))
+    if not rest and unnamed:
+        if {"t", "config"} <= set(index) or not {"t", "config"} & set(index):
+            return None if not index else _refuse_no_value(names)
+        return _wide(index, unnamed, None, options)
+    if not rest:
+        spare = [
+            name for name in index if name not in INDEX_ROLES and index[name] not in table.words
+        ]
+        if not spare:
+            return _refuse_no_value(names)
+        rest = [index.pop(spare[-1])]
+    source = "The header names" if options.columns is None else "columns= names"
+    options.note(
+        f"{source} the columns {listing(names)}{'; the rest are skipped' * bool(unnamed)}."
+    )
+    if words := [i for i in rest if i in table.words]:
+        raise ValueError(
+            f"line {table.lines[0]}: the column {names[words[0]]!r} should hold numbers, but has "
+            f"{table.words[words[0]][0]!r}. Mend the file, or name the columns with columns=."
+        )
+    numbered = len(rest) > 1 and numbered_names([names[i] for i in rest])
+    down = {"t", "config"} & set(index)
+    if numbered and (down == {"config"} or (down == {"t"} and not options.one_config)):
+        return _wide(index, tuple(rest), numbered, options)
+    return Plan(index, _values(names, roles, rest, index, table, options))
+
+
+def numbered_names(names: list[str]) -> tuple[str, NDArray[np.int64]] | None:
+    """For names such as t0, t1, ... or 100, 110, ...: what they number, and the numbers.
+
+    That is "t" or "config" where the names say so, "" for bare numbers, and "other" otherwise.
+    """
+    try:
+        values = np.array(names, dtype=float)
+        return ("", values.astype(np.int64)) if is_whole(values) else None
+    except ValueError:
+        matches = [re.fullmatch(r"(\D*?)((?<![a-zA-Z])-)?(\d{1,15})(\W?)", name) for name in names]
+    if not all(matches) or len({match[1] for match in matches if match}) > 1:
+        return None
+    numbers = np.array([int((match[2] or "") + match[3]) for match in matches if match])
+    stem = next(match[1] for match in matches if match)
+    if re.search(rf"(?i){CONFIG_WORD}", stem):
+        return "config", numbers
+    is_time = meaning(stem) == "t" or re.search(r"(?i)\((t=?)?$|[\W_]t[\W_]?$", stem)
+    return "t" if is_time else "other", numbers
+
+
+def _names(table: Table, options: ReadOptions) -> list[str] | None:
+    given, header = options.columns, table.header
+    if given is None:
+        return None if header is None else list(header)
+    if len(given) > table.width:
+        raise ValueError(f"columns= names {len(given)} columns, but the rows have {table.width}.")
+    if header is not None and 1 < len(given) < table.width:
+        by_name = {name.lower(): name for name in given}
+        if set(by_name) <= {name.lower() for name in header}:
+            return [by_name.get(name.lower(), "_") for name in header]
+    return list(given)
+
+
+def _labels(table: Table, position: int) -> bool:
+    return position in table.words or is_whole(table.numbers[:, position])
+
+
+def _is_index(table: Table, position: int, names: list[str], roles: list[str | None]) -> bool:
+    """Whether a column of unknown name labels the rows, as a momentum or a quark mass does."""
+    if position in table.words:
+        return True
+    column = table.column(position)
+    if _PART.fullmatch(names[position]) or np.isnan(column).any():
+        return False
+    if "t" not in roles:
+        numbered = re.search(r"\d\W?$", names[position])
+        return not numbered and _labels(table, position)
+    times = len(pd.unique(table.column(roles.index("t"))))
+    if times == len(column) and re.search(r"\d\W?$", names[position]):
+        return False
+    if _labels(table, position) and counts(column):
+        return True
+    return (
+        times > 1
+        and len(pd.unique(column)) * times <= len(column)
+        and not (
+            # Noiseless values repeat too, but they follow the time.
+            len(
+                pd.unique(
+                    column[table.column(roles.index("t")) == table.column(roles.index("t"))[0]]
+                )
+            )
+            < len(pd.unique(column))
+        )
+    )
+
+
+def _wide(
+    index: dict[str, int],
+    across: tuple[int, ...],
+    numbered: tuple[str, NDArray[np.int64]] | None,
+    options: ReadOptions,
+) -> Plan:
+    along = "config" if "t" in index else "t"
+    kind, numbers = numbered or ("other", None)
+    if kind not in ("", "other", along):
+        raise ValueError(f"both a column and the header's numbers are {kind}. Give columns=.")
+    options.note(f"The other {len(across)} columns lie along {along}.")
+    return Plan(index, {}, across, along, None if kind == "other" else numbers)
+
+
+def _values(
+    names: list[str],
+    roles: list[str | None],
+    rest: list[int],
+    index: dict[str, int],
+    table: Table,
+    options: ReadOptions,
+) -> dict[str, tuple[int, ...]]:
+    errors = [i for i in rest if roles[i] == "error" or re.search(r"(?i)[\W_]err(or)?$", names[i])]
+    one_block = "t" in index and len(pd.unique(table.column(index["t"]))) == len(table.lines)
+    if errors and one_block and not options.one_config:
+        raise ValueError(
+            f"the column {names[errors[0]]!r} shows that it holds averages. A correlated fit "
+            "needs the value on every configuration."
+        )
+    if errors and len(errors) < len(rest):
+        options.note(f"Skipped, as errors: {listing(names[i] for i in errors)}.")
+        rest = [i for i in rest if i not in errors]
+    real: dict[str, int] = {}
+    imaginary: dict[str, int] = {}
+    for i in rest:
+        match = _PART.fullmatch(names[i])
+        part, stem = roles[i], "" if roles[i] in ("re", "im", "value") else names[i]
+        if match and stem:
+            part = meaning(match[1] or match[4] or match[5])
+            stem = match[2] or match[3] or match[6] or ""
+            stem = "" if meaning(stem) == "value" else stem
+        if stem in (imaginary if part == "im" else real):
+            stem = names[i]
+        (imaginary if part == "im" else real)[stem] = i
+    if len(real) == len(imaginary) == 1:
+        imaginary = dict(zip(real, imaginary.values(), strict=True))
+    values: dict[str, tuple[int, ...]] = {}
+    for stem, i in real.items():
+        name = stem or (names[i] if len(real) > 1 else "")
+        values[name] = (i, imaginary.pop(stem)) if stem in imaginary else (i,)
+    return values | {names[i]: (i,) for i in imaginary.values()}
+
+
+def _refuse_no_value(names: list[str]) -> Plan:
+    raise ValueError(
+        f"none of the columns {listing(names)} holds the values. Name one 'value' with columns=."
+    )

@@ -1,0 +1,192 @@
+"""From lines to tables, block by block: NumPy parses, and Python only explains a failure."""
+
+import re
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from xcorrfit.io.protocol import ReadOptions
+from xcorrfit.io.text.dialect import COMMENT, from_fortran, is_number
+from xcorrfit.io.text.preamble import Preamble, read_preamble
+from xcorrfit.io.text.table import Table
+from xcorrfit.io.text.truncation import check_last_number
+
+BLOCK_CHARACTERS = 2**21
+_SKIPPED = re.compile(r'\n[ \t,;|]*(?:[#%!]|//|"#|(?=\n))')
+_RULE = re.compile(r'[\s,;|=*_"-]*')
+
+Piece = tuple[NDArray[Any], NDArray[np.int64], dict[int, NDArray[Any]]]
+
+
+def parse_tables(text: str, options: ReadOptions) -> list[Table]:
+    """The file's rows: one table, or one for each width where rows begin with a tag."""
+    top = read_preamble(text)
+    options.note(top.dialect.describe())
+    for number, line in top.remarks.items():
+        if not line.startswith(COMMENT):
+            options.note(f"Line {number} is a title or header, not data: {line[:60]!r}.")
+    remarks = dict(top.remarks)
+    pieces: dict[int, list[Piece]] = {}
+    for first, block in _blocks(text, top):
+        for piece in _parse_block(block, first, top, remarks):
+            pieces.setdefault(piece[0].shape[1], []).append(piece)
+    check_last_number(text, top.dialect, options)
+    tables = []
+    for width, parts in pieces.items():
+        numbers, lines = (np.concatenate([part[i] for part in parts]) for i in (0, 1))
+        words = {i: np.concatenate([part[2][i] for part in parts]) for i in top.words}
+        header = top.header if width == top.width else None
+        tables.append(Table(numbers, lines, words, header, remarks, top.bare))
+    return tables
+
+
+def _blocks(text: str, top: Preamble) -> Iterator[tuple[int, str]]:
+    start, number = top.offset, top.line
+    while start < len(text):
+        end = text.find("\n", start + BLOCK_CHARACTERS)
+        end = len(text) - text.endswith("\n") if end < 0 else end
+        block = text[start:end]
+        yield number, top.dialect.normalise(block)
+        start, number = end + 1, number + block.count("\n") + 1
+
+
+def _parse_block(block: str, first: int, top: Preamble, remarks: dict[int, str]) -> list[Piece]:
+    lines = block.split("\n")
+    numbers = np.arange(first, first + len(lines))
+    # Comments and empty lines are found without a Python step for each line of data.
+    framed, index, at, skipped = f"\n{block}\n", 0, 0, []
+    for match in _SKIPPED.finditer(framed):
+        index += framed.count("\n", at, match.start())
+        at = match.start()
+        skipped.append(index)
+        if remark := lines[index].strip(" \t,;|"):
+            remarks[first + index] = top.dialect.as_written(remark)
+    if skipped:
+        keep = np.ones(len(lines), bool)
+        keep[skipped] = False
+        lines, numbers = np.array(lines, object)[keep].tolist(), numbers[keep]
+    if not lines:
+        return []
+    if lines[0].rstrip().endswith(top.dialect.delimiter or "\n"):
+        ends = f" \t{top.dialect.delimiter}"
+        lines = [line.rstrip(ends) for line in lines]
+    if all(map(str.strip, lines[:1])) and (piece := _load(lines, numbers, top.width, top)):
+        return [piece]
+    return _parse_untidy(lines, numbers, top, remarks)
+
+
+def _parse_untidy(
+    lines: list[str], numbers: NDArray[np.int64], top: Preamble, remarks: dict[int, str]
+) -> list[Piece]:
+    """Rows with trailing comments, headers that recur, tags of several lengths, or a fault."""
+    dialect = top.dialect
+    titles = {
+        _outline(dialect.trim(dialect.normalise(line)))
+        for line in top.remarks.values()
+        if not line.startswith(COMMENT)
+    }
+    tagged = top.words == (0,) and top.header is None
+    groups: dict[int, tuple[list[str], list[int]]] = {}
+    for line, number in zip(lines, numbers.tolist(), strict=True):
+        line = dialect.trim(line)
+        if _RULE.fullmatch(line):
+            continue
+        fields = line.split(dialect.delimiter) if '"' not in line else dialect.split(line)
+        width = len(fields)
+        odd = width != top.width or not is_number(fields[-1].strip())
+        if odd and _outline(line) in titles:
+            remarks[number] = dialect.as_written(line)
+            continue
+        if width != top.width and not (tagged and width > 1):
+            _check_fields(line, number, top)
+            raise ValueError(
+                f"line {number}: {width} fields, where the other rows have {top.width}. The row "
+                "may be cut short: mend it, or put # before it."
+            )
+        group = groups.setdefault(width, ([], []))
+        group[0].append(line)
+        group[1].append(number)
+    pieces = []
+    for width, (rows, row_numbers) in groups.items():
+        piece = _load(rows, np.array(row_numbers), width, top)
+        if piece is None:
+            for row, number in zip(rows, row_numbers, strict=True):
+                _check_fields(row, number, top)
+            # Every field is sound, so it is the quoting that NumPy sees otherwise.
+            rows = ["\x00".join(dialect.split(row)) for row in rows]
+            piece = _load(rows, np.array(row_numbers), width, top, "\x00")
+        if piece is None:
+            raise ValueError(
+                f"line {row_numbers[0]}: the rows from here on mix ways of writing numbers."
+            )
+        pieces.append(piece)
+    return pieces
+
+
+def _outline(line: str) -> str:
+    return re.sub(r"\d+", "0", " ".join(line.split()))
+
+
+def _check_fields(line: str, number: int, top: Preamble) -> None:
+    for position, field in enumerate(top.dialect.split(line)):
+        if position not in top.words and not is_number(field):
+            found = f"{top.dialect.as_written(field)[:40]!r} is not a number" if field else "empty"
+            raise ValueError(
+                f"line {number}: field {position + 1}{':' if field else ' is'} {found}. Mend it "
+                "(nan marks a missing value), or put # before the line."
+            )
+
+
+def _load(
+    lines: list[str],
+    numbers: NDArray[np.int64],
+    width: int,
+    top: Preamble,
+    delimiter: str | None = None,
+) -> Piece | None:
+    """Rows of `width` fields, or None if any is something else."""
+    kind = complex if top.is_complex else float
+    edges = sorted({0, width, *top.words, *(i + 1 for i in top.words)})
+    spans = list(pairwise(edges))
+    dtype = np.dtype(
+        [(str(a), object) if a in top.words else (str(a), kind, (b - a,)) for a, b in spans]
+    )
+    settings: dict[str, Any] = {
+        "delimiter": delimiter or top.dialect.delimiter,
+        "comments": None,
+        "quotechar": None if delimiter else '"',
+    }
+    try:
+        rows = np.loadtxt(lines, dtype, ndmin=1, **settings)
+        words = {i: rows[str(i)] for i in top.words}
+    except ValueError:
+        try:
+            rows = np.loadtxt(
+                from_fortran("\n".join(lines)).split("\n"), dtype, ndmin=1, **settings
+            )
+            words = {
+                i: np.loadtxt(lines, object, usecols=i, ndmin=1, **settings) for i in top.words
+            }
+        except ValueError:
+            return None
+    if len(rows) != len(lines):
+        return None
+    values = np.zeros((len(rows), width), kind)
+    for a, b in spans:
+        if a not in top.words:
+            values[:, a:b] = rows[str(a)]
+    return values, numbers, {i: _tidy(column, top) for i, column in words.items()}
+
+
+def _tidy(column: NDArray[Any], top: Preamble) -> NDArray[Any]:
+    """Labels as they were meant: no padding, and no apostrophe that guards a formula."""
+    codes, labels = pd.factorize(column)
+    meant = [
+        re.sub(r"^'(?='*\s*[=+@-])", "", top.dialect.as_written(label).strip().strip('"'))
+        for label in labels
+    ]
+    return np.array(meant, object)[codes]

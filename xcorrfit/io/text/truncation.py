@@ -1,0 +1,47 @@
+"""A file that stops in the middle of its last number, which still reads as a number."""
+
+import re
+
+from xcorrfit.io.protocol import ReadOptions
+from xcorrfit.io.text.dialect import COMMENT, Dialect, from_fortran, is_measurement, is_number
+
+TAIL_CHARACTERS, TAIL_ROWS = 2**20, 100
+
+
+def check_last_number(text: str, dialect: Dialect, options: ReadOptions) -> None:
+    """Refuse a last line with no line end whose last number looks cut, beside those before it."""
+    if not text[-1].isdigit() and text[-1] not in ".,":
+        return
+    lines = text[-TAIL_CHARACTERS:].rsplit("\n", TAIL_ROWS)
+    last = dialect.normalise(lines[-1]).strip()
+    if last.startswith(COMMENT) or dialect.trim(last) != last:
+        return
+    rows = [dialect.split(dialect.normalise(x)) for x in lines if not x.startswith(COMMENT)]
+    before = [row[-1] for row in rows[:-1] if len(row) == len(rows[-1])]
+    if len(before) < 2:
+        before = rows[-1][:-1]
+    before = [field for field in before if is_measurement(field) and field[-1].isdigit()]
+    field = rows[-1][-1]
+    if before and is_number(field) and "j" not in field and _looks_cut(field, before):
+        line = text.count("\n") + 1
+        raise ValueError(
+            f"line {line}: the file ends in {field!r} with no line end, after numbers like "
+            f"{before[-1]!r}, so it seems cut short. If it is whole, end the line."
+        )
+    options.note("The last line has no line end, but its last number looks whole.")
+
+
+def _looks_cut(field: str, before: list[str]) -> bool:
+    outlines = {re.sub(r"\d", "0", x.lstrip("+-")).replace("+", "-") for x in before}
+    outline = re.sub(r"\d", "0", field.lstrip("+-")).replace("+", "-")
+    if outline in outlines:
+        return False
+    if not any(other.startswith(outline) for other in outlines):
+        return False
+    if len(before) > 1 and len(outlines) == 1:
+        return True
+    value, previous = (abs(float(from_fortran(x))) for x in (field, before[-1]))
+    lost_exponent = re.search(r"\d[eEdD]?[+-]\d", before[-1]) and not (
+        previous / 100 < value < previous * 100
+    )
+    return bool(lost_exponent) or (len(before) > 1 and len(outline) < min(map(len, outlines)) - 3)

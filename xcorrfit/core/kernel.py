@@ -1,0 +1,219 @@
+"""The one fitting kernel: lone fits, batches, scans and Dask chunks all run `Job.__call__`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from xcorrfit.core import formula
+from xcorrfit.core.arrays import Array, Ints, blocks
+from xcorrfit.core.draws import Draws, digest
+from xcorrfit.core.minimum import find_minimum
+from xcorrfit.core.objective import Objective
+from xcorrfit.core.points import Key, keys_of
+from xcorrfit.core.priors import Priors, Row
+from xcorrfit.core.protocols import Curve
+from xcorrfit.core.screening import Broadcast, Grid, Stack, by_halves, sample_of, screen, stacks
+from xcorrfit.core.status import Ledger, Status
+from xcorrfit.core.uncertainty import Method, assess
+from xcorrfit.core.weighing import Weigher
+from xcorrfit.core.weight import sound
+
+Outputs = dict[str, tuple[tuple[int, ...], type]]
+"""For each array that a kernel returns, its shape after the batch axes, and its type."""
+
+_FLOATS = ("chi2", "chi2_expected", "chi2_equivalent", "p_value", "p_value_naive")
+_COUNTS = ("dof", "n_config", "n_modes", "n_parameters", "n_failed", "config_hash")
+_PER_PARAMETER = ("values", "err", "bias")
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """All that the fits of a batch share. It travels to the workers.
+
+    `keys` lays out the parameters of the whole grid; a fit that lacks an operator has NaN there.
+    `name_of` turns a fit's `position` into words, and makes a failure raise rather than flag.
+    """
+
+    grid: Grid
+    function: Any
+    per_operator: tuple[str, ...]
+    weigher: Weigher
+    method: Method
+    seed: int
+    keys: tuple[Key, ...]
+    guessed: tuple[Key, ...]
+    prior_rows: tuple[Row, ...]
+    name_of: Callable[[int], str] | None
+    advance: Callable[[int], None]
+
+    @property
+    def outputs(self) -> Outputs:
+        size, points, method = len(self.keys), len(self.grid.points), self.method
+        shapes: Outputs = dict.fromkeys(("values", "err"), ((size,), float))
+        if method.errors == "calibrated":
+            shapes["bias"] = ((size,), float)
+        if method.errors != "hessian":
+            shapes["tau_int"] = ((), float)
+            if method.keep_samples:
+                count = method.n_samples(self.grid.block_size or len(self.grid.configs))
+                shapes["samples"] = ((count, size), float)
+        shapes["covariance"] = ((size, size), float)
+        shapes |= dict.fromkeys((*_FLOATS, "bad_config"), ((), float))
+        shapes |= dict.fromkeys(_COUNTS, ((), np.int64))
+        shapes |= dict.fromkeys(("observed", "observed_err", "fitted"), ((points,), float))
+        return {**shapes, "used": ((points,), bool), "status": ((), np.int8)}
+
+    def __call__(self, shape: tuple[int, ...], **inputs: Array) -> dict[str, Array]:
+        """Fit a batch of this `shape`, to which the leading axes of all inputs broadcast.
+
+        Besides those of `screening.stacks`, the inputs are `key`, `position`, `beyond` (data past
+        the period), `guess`, `prior_mean` and `prior_width`.
+        """
+        run = _Run(self, {name: Broadcast(array, shape) for name, array in inputs.items()})
+        for stack, raw in stacks(self.grid, run.batch):
+            run.fit_group(stack, raw)
+        return {name: array.reshape(shape + array.shape[1:]) for name, array in run.found.items()}
+
+
+def allocate(outputs: Outputs, fits: int) -> dict[str, Array]:
+    """Blank results: NaN, zero or False."""
+    return {
+        name: np.full((fits, *shape), np.nan if kind is float else 0, kind)
+        for name, (shape, kind) in outputs.items()
+    }
+
+
+def ledger_for(batch: dict[str, Broadcast], name_of: Callable[[int], str] | None) -> Ledger:
+    position = batch["position"]
+
+    def name(fit: int) -> str:
+        assert name_of is not None
+        return name_of(int(position[np.array([fit])][0]))
+
+    return Ledger(len(position.index), None if name_of is None else name)
+
+
+class _Run:
+    """One call of a job: its inputs, and the results as they fill."""
+
+    def __init__(self, job: Job, batch: dict[str, Broadcast]) -> None:
+        self.job, self.batch = job, batch
+        self.ledger = ledger_for(batch, job.name_of)
+        self.found = allocate(job.outputs, len(self.ledger.status))
+        self.found["status"] = self.ledger.status
+
+    def fit_group(self, stack: Stack, raw: Array) -> None:
+        job, points, total = self.job, stack.points, len(stack.fits)
+        self._record_data(stack, raw)
+        stack = screen(stack, raw, job.grid, self.ledger)
+        beyond = self.batch["beyond"][stack.fits]
+        if beyond.any():
+            finding = f"the data has values at times beyond its period of {points.period:g}"
+            self.ledger.fail(stack.fits[beyond], Status.BEYOND_PERIOD, finding)
+            stack = stack.take(~beyond)
+        job.advance(total - len(stack.fits))
+        if len(stack.fits) == 0:
+            return
+        curve = formula.bind(job.function, points, job.per_operator)
+        keys = keys_of(curve.parameters, points)
+        n_config, size = len(stack.configs), len(points)
+        n_draws = max(job.method.n_calibration, job.method.n_samples(n_config))
+        cost = max(size * max(size, n_config, len(keys)), n_draws * max(size, len(keys)))
+        for part in blocks(len(stack.fits), cost):
+            by_halves(partial(self._fit, curve, keys), stack.take(part), self.ledger)
+            job.advance(part.stop - part.start)
+
+    def _fit(self, curve: Curve, keys: list[Key], stack: Stack) -> None:
+        job, fail = self.job, self.ledger.fail
+        mean, width = (self.batch[name][stack.fits] for name in ("prior_mean", "prior_width"))
+        priors = Priors(job.prior_rows, mean, width).on(keys)
+        self.found["n_parameters"][stack.fits] = len(keys)
+        rank = len(stack.points)
+        if rank + len(priors) > len(keys):
+            weight = job.weigher(sample_of(stack, len(keys)))
+            rank = weight.rank
+        dof = rank + len(priors) - len(keys)
+        self.found["n_modes"][stack.fits], self.found["dof"][stack.fits] = rank, dof
+        if dof < 1:
+            what = "points" if rank == len(stack.points) else f"modes that {job.weigher.name} keeps"
+            finding = f"the {rank} {what} are no more than the {len(keys)} parameters"
+            return fail(stack.fits, Status.TOO_FEW_POINTS, finding)
+
+        guess = dict(zip(job.guessed, self.batch["guess"][stack.fits].T, strict=True))
+        objective = Objective(stack.mean, stack.error, weight, priors, guess)
+        if not (ok := sound(weight)).all():
+            finding = f"the correlation matrix of {job.weigher.name} is singular, or holds NaN"
+            fail(stack.fits[~ok], Status.CORRELATION_SINGULAR, finding)
+            stack, objective = stack.take(ok), objective.take(ok)
+        if not ok.any():
+            return None
+
+        minimum = find_minimum(curve, objective)
+        finding = "its states or parameters are degenerate, so the data does not determine them all"
+        fail(stack.fits[minimum.degenerate], Status.DEGENERATE, finding)
+        lost = ~minimum.converged & ~minimum.degenerate
+        fail(stack.fits[lost], Status.NOT_CONVERGED, "the solver did not converge to a minimum")
+        if not (ok := minimum.converged & ~minimum.degenerate).all():
+            stack, objective, minimum = stack.take(ok), objective.take(ok), minimum.take(ok)
+        if not ok.any():
+            return None
+
+        draws = Draws(job.seed, self.batch["key"][stack.fits])
+        found = assess(job.method, job.weigher, curve, stack, objective, minimum, draws, dof)
+        found |= {"values": minimum.values, "chi2": minimum.chi2, "fitted": minimum.fitted}
+        if "bias" in found and not (ok := np.isfinite(found["bias"]).all(axis=1)).all():
+            finding = (
+                f"the correlation matrix of {job.weigher.name} is singular, or holds NaN, once "
+                "configurations are left out, as calibrated errors need"
+            )
+            fail(stack.fits[~ok], Status.CORRELATION_SINGULAR, finding)
+            stack, found = stack.take(ok), {name: array[ok] for name, array in found.items()}
+        return self._record_fit(stack, keys, found)
+
+    def _record_data(self, stack: Stack, raw: Array) -> None:
+        labels, fits = self.job.grid.configs[stack.configs], stack.fits
+        numeric = labels.dtype.kind in "iuf"
+        text = labels.astype("<f8").tobytes() if numeric else "\n".join(map(str, labels))
+        self.found["n_config"][fits], self.found["config_hash"][fits] = len(labels), digest(text)
+        self.found["used"][fits] = stack.used
+        self._record_points("observed", stack, stack.mean)
+        self._record_points("observed_err", stack, stack.error)
+        if len(labels) and (bad := ~np.isfinite(stack.mean).all(axis=1)).any():
+            first = np.isfinite(raw[bad].real).all(axis=2).argmin(axis=1)
+            self.found["bad_config"][fits[bad]] = labels[first] if numeric else first
+
+    def _record_points(self, name: str, stack: Stack, values: Array) -> None:
+        rows = np.full((len(values), len(stack.used)), np.nan)
+        rows[:, stack.used] = values
+        elements = rows.reshape(len(rows), len(self.job.grid.points.operators), -1)
+        for copy, original in stack.copies.items():
+            elements[:, copy] = elements[:, original]
+        self.found[name][stack.fits] = rows
+
+    def _record_fit(self, stack: Stack, keys: list[Key], found: dict[str, Array]) -> None:
+        if len(fits := stack.fits) == 0:
+            return
+        self._record_points("fitted", stack, found.pop("fitted"))
+        slots, own = self._placement(stack, keys)
+        for name, array in found.items():
+            if name in _PER_PARAMETER:
+                self.found[name][np.ix_(fits, slots)] = array[:, own]
+            elif name == "samples":
+                self.found[name][np.ix_(fits, range(array.shape[1]), slots)] = array[..., own]
+            elif name == "covariance":
+                self.found[name][np.ix_(fits, slots, slots)] = array[:, own[:, None], own]
+            else:
+                self.found[name][fits] = array
+
+    def _placement(self, stack: Stack, keys: list[Key]) -> tuple[Ints, Ints]:
+        """The slots of the result that this stack fills, and its own parameter for each."""
+        labels = self.job.grid.points.operators
+        original = {labels[copy]: labels[source] for copy, source in stack.copies.items()}
+        index = {key: p for p, key in enumerate(keys)}
+        own = np.array(
+            [index.get((name, original.get(op, op), rest), -1) for name, op, rest in self.job.keys]
+        )
+        return np.flatnonzero(own >= 0), own[own >= 0]

@@ -1,0 +1,95 @@
+"""What a correlation model and a fit function must provide, and what they may."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from xcorrfit.core.arrays import Floats, Mask
+from xcorrfit.core.points import Parameter, Points
+from xcorrfit.core.sample import Sample
+from xcorrfit.core.weight import Weight
+
+
+class MatrixModel(Protocol):
+    """A correlation model that gives its matrix."""
+
+    def matrix(self, sample: Sample) -> Floats:
+        """The modelled correlation matrix, (..., D, D) or one (D, D) for the whole stack."""
+
+
+class WeightModel(Protocol):
+    """A correlation model that gives its inverse, perhaps of low rank."""
+
+    def weight(self, sample: Sample) -> Weight:
+        """The weight of each member of the stack."""
+
+
+CorrelationModel = MatrixModel | WeightModel
+
+
+class Distribution(Protocol):
+    """The exact distribution of chi2, which a model's `distribution(dof, n_config)` may return."""
+
+    @property
+    def mean(self) -> float:
+        """The expected chi2."""
+
+    def log_tail(self, chi2: Floats) -> Floats:
+        """The log of the probability of exceeding `chi2`."""
+
+
+class Target(Protocol):
+    """The B fits for which a `Curve` is asked for starting values."""
+
+    @property
+    def mean(self) -> Floats:
+        """(B, D): the data."""
+
+    @property
+    def error(self) -> Floats:
+        """(B, D): its standard error."""
+
+    def suggestions(self, curve: "Curve") -> Floats:
+        """(B, K, P): the user's guess, then draws from the priors. NaN where they are silent."""
+
+    def minimise(
+        self, curve: "Curve", starts: Floats, *, linear_only: bool = False
+    ) -> tuple[Floats, Floats]:
+        """Fit any curve from `starts` (B, K, P): its parameters, and a score (B, K) to minimise."""
+
+
+class Curve(ABC):
+    """A fit function bound to the points of a fit, on flat parameter vectors."""
+
+    points: Points
+    parameters: tuple[Parameter, ...]
+    needs_guess: tuple[str, ...] = ()
+    """The parameters for which it has no starting values of its own."""
+
+    @abstractmethod
+    def evaluate(self, values: Floats) -> Floats:
+        """From parameters (M, P) to (M, P + 1, D): the P derivatives, then the function."""
+
+    @abstractmethod
+    def starts(self, target: Target) -> Floats:
+        """Starting values (B, K, P). The solver tries all K, and adjusts linear ones first."""
+
+    def tidy(self, values: Floats) -> Floats:
+        """The conventional form of parameters (M, P), such as ascending energies."""
+        return values
+
+    def plausible(self, values: Floats, errors: Floats) -> Mask:
+        """Which minima (M, P) are physical. These win over a chi2 that is less than 4 lower."""
+        return np.ones(len(values), bool)
+
+
+class CurveFunction(Protocol):
+    """A fit function with array parameters or a search of its own."""
+
+    def bind(self, points: Points) -> Curve:
+        """The function on these points."""
+
+
+FitFunction = CurveFunction | Callable[..., object]

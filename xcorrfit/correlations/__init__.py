@@ -1,0 +1,1 @@
+"""The built-in correlation models, one to a file."""

@@ -1,0 +1,127 @@
+"""Starting values for a sum of states, found by adding one state at a time.
+
+The first energy is the best of a grid. Each further state is tried at a range of energies below,
+between and above those of the fit without it; all of these are fitted as one stack, and the best
+is the next rung. Amplitudes need no search, since the solver finds linear parameters itself.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from xcorrfit.core import linalg
+from xcorrfit.core.arrays import Floats
+from xcorrfit.core.protocols import Target
+
+if TYPE_CHECKING:
+    from xcorrfit.functions.spectrum import Spectrum
+
+
+def starts(curve: "Spectrum", target: Target) -> Floats:
+    """Starting values (B, K, P): the top rung of the ladder, the guess, and the priors' draws."""
+    rungs = _rungs(curve.states, curve.oscillating)
+    rung = curve.variant(*rungs[0], curve.factorized)
+    found = _with_couplings(rung, target, _first_energy(rung, target)[:, None, None])
+    for states, oscillating in rungs[1:]:
+        values, score = target.minimise(rung, _with_suggestions(rung, target, found))
+        best = np.take_along_axis(values, score.argmin(axis=1)[:, None, None], axis=1)[:, 0]
+        above = curve.variant(states, oscillating, curve.factorized)
+        found, rung = _add_state(rung, above, target, best), above
+    return _with_suggestions(curve, target, found)
+
+
+def _rungs(states: int, oscillating: int) -> list[tuple[int, int]]:
+    """The numbers of plain and oscillating states on the way up, which take turns."""
+    turns = sorted([(n, 0) for n in range(states)] + [(n, 1) for n in range(oscillating)])
+    added = np.cumsum([kind for _, kind in turns])
+    return [(rung + 1 - int(count), int(count)) for rung, count in enumerate(added)]
+
+
+def _scales(curve: "Spectrum") -> tuple[float, float]:
+    """The smallest and the largest energy difference that the times can resolve."""
+    t, period = curve.points.t, curve.points.period
+    if curve.parity is not None and period is not None:
+        t = np.minimum(t, period - t)
+    times = np.unique(t)
+    if len(times) < 2:
+        return 0.1, 2.0
+    largest = min(3 / np.diff(times).min(), 150 / max(abs(times[0]), 1e-9))
+    return min(0.3 / (times[-1] - times[0]), largest / 10), largest
+
+
+def _first_energy(curve: "Spectrum", target: Target) -> Floats:
+    """(B,): the grid energy with the best uncorrelated one-state fit."""
+    small, large = _scales(curve)
+    grid = np.geomspace(small / 10, 2 * large, 96)
+    if curve.parity is None:
+        grid = np.concatenate([grid, -grid[:-16:2]])  # a correlator may also grow
+    basis = curve.basis(grid, curve.states == 0)[0].T
+    weight = target.error[:, None] ** -2.0
+    weighted = target.mean[:, None] * weight
+    explained = np.zeros((len(weight), len(grid)))
+    for operator in range(len(curve.points.operators)):
+        at = np.flatnonzero(curve.points.operator == operator)
+        shape = basis[at] / np.abs(basis[at]).max(axis=0)
+        overlap = np.take(weighted, at, axis=-1) @ shape
+        explained += (overlap**2 / (np.take(weight, at, axis=-1) @ shape**2))[:, 0]
+    explained[~np.isfinite(explained)] = 0
+    return grid[explained.argmax(axis=1)]
+
+
+def _add_state(below: "Spectrum", above: "Spectrum", target: Target, best: Floats) -> Floats:
+    """Starts (B, K, P) for `above`, from the best fit (B, P') of `below` with one state less."""
+    small, large = _scales(below)
+    tower = below.towers[above.oscillating > below.oscillating]
+    energies = best[:, below.energy_at]
+    # A state that ran away or turned negative is put back where the times can see it.
+    energies = np.clip(np.abs(np.nan_to_num(energies, nan=large)), small / 10, 2 * large)
+    own = energies[:, tower]
+    if own.shape[1] == 0:
+        new = np.broadcast_to(np.geomspace(small, 1.5 * large, 10), (len(best), 10))
+    else:
+        higher = own[:, -1:] + np.geomspace(2 * small, large, 6)
+        between = (own[:, 1:] + own[:, :-1]) / 2
+        new = np.concatenate([higher, between, own[:, :1] * np.array([0.4, 0.8])], axis=1)
+    old = np.repeat(energies[:, None], new.shape[1], axis=1)
+    joined = np.concatenate([old[..., : tower.stop], new[..., None], old[..., tower.stop :]], -1)
+    found = _with_couplings(above, target, joined)
+    if above.factorized:
+        # Overlaps already fitted are better than those of a free fit of every amplitude.
+        kept = found.copy()
+        slots = np.delete(above.coupling_at, tower.stop, axis=1)
+        kept[..., slots] = best[:, None, below.coupling_at]
+        found = np.concatenate([found, kept], axis=1)
+    return above.tidy(found.reshape(-1, above.size)).reshape(found.shape)
+
+
+def _with_couplings(curve: "Spectrum", target: Target, energies: Floats) -> Floats:
+    """Starts (B, K, P) with these energies (B, K, S)."""
+    if not curve.factorized:
+        return curve.join(energies, 0.0)
+    # Fit every amplitude freely, and take the leading eigenvector of each state's matrix.
+    free = curve.variant(curve.states, curve.oscillating, False)
+    values = target.minimise(free, free.join(energies, 0.0), linear_only=True)[0]
+    amplitudes = linalg.transpose(values[..., free.coupling_at])
+    matrices = np.zeros((*amplitudes.shape[:-1], curve.n_couplings, curve.n_couplings))
+    source, sink = curve.ends
+    matrices[..., source, sink] = matrices[..., sink, source] = amplitudes
+    scale = np.sqrt(np.abs(linalg.diagonal(matrices)).max(axis=-2, keepdims=True))
+    scale = np.where(scale > 0, scale, np.sqrt(np.abs(matrices).max(axis=(-1, -2)))[..., None])
+    strength, direction = linalg.eigh(matrices / scale[..., None] / scale[..., None, :])
+    length = np.sqrt(np.maximum(strength[..., :1], 0.01 * np.abs(strength).max(-1, keepdims=True)))
+    overlaps = linalg.transpose(direction[..., 0] * length * scale)
+    return curve.join(values[..., free.energy_at], overlaps)
+
+
+def _with_suggestions(curve: "Spectrum", target: Target, found: Floats) -> Floats:
+    """`found` after the guess and the priors' draws, which it completes where they are silent."""
+    suggested = target.suggestions(curve)
+    if suggested.shape[1] == 0:
+        return found
+    energies = suggested[..., curve.energy_at]
+    spare = found[:, np.arange(suggested.shape[1]) % found.shape[1]][..., curve.energy_at]
+    completed = _with_couplings(curve, target, np.where(np.isnan(energies), spare, energies))
+    # The first is the guess or the priors' centre; its couplings count unless they are zero.
+    first = suggested[:, :1]
+    given = np.where(np.isnan(first) | (first == 0), completed[:, :1], first)
+    return np.concatenate([given, completed, found], axis=1)

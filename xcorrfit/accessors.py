@@ -1,0 +1,90 @@
+"""`.corrfit` on xarray's objects. Each method is the package's function of the same name."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import xarray as xr
+
+import xcorrfit.plot
+from xcorrfit.analysis import (
+    autocorrelations,
+    averages,
+    binning,
+    effective,
+    exports,
+    fits,
+    folding,
+    jackknives,
+    matrices,
+    studies,
+    summaries,
+    tables,
+    variational,
+)
+
+
+def _method(verb: Callable[..., Any]) -> Callable[..., Any]:
+    """`verb`, with the accessor's object as its first argument."""
+
+    @wraps(verb)
+    def method(self: "_Holder", /, *args: Any, **kwargs: Any) -> Any:
+        return verb(self._object, *args, **kwargs)
+
+    return method
+
+
+class _Holder:
+    """xarray caches an accessor on its object, so it holds that object and nothing else."""
+
+    def __init__(self, held: xr.DataArray | xr.Dataset | xr.DataTree) -> None:
+        self._object = held
+
+
+class Plots(_Holder):
+    """`.corrfit.plot`: the functions of `xcorrfit.plot`."""
+
+    correlation = _method(xcorrfit.plot.correlation)
+    eigenvalues = _method(xcorrfit.plot.eigenvalues)
+    stability = _method(xcorrfit.plot.stability)
+    effective_mass = _method(xcorrfit.plot.effective_mass)
+    fit = _method(xcorrfit.plot.fit)
+    scan = _method(xcorrfit.plot.scan)
+
+
+class CorrelatorAccessor(_Holder):
+    """`.corrfit` on a DataArray: the verbs of a correlator."""
+
+    fit = _method(fits.fit)
+    fold = _method(folding.fold)
+    symmetrize = _method(folding.symmetrize)
+    bin = _method(binning.bin)
+    jackknife = _method(jackknives.jackknife)
+    from_jackknife = _method(jackknives.from_jackknife)
+    correlation = _method(matrices.correlation)
+    autocorrelation = _method(autocorrelations.autocorrelation)
+    effective_mass = _method(effective.effective_mass)
+    gevp = _method(variational.gevp)
+    compare = _method(studies.compare)
+    stability = _method(studies.stability)
+    scan = _method(studies.scan)
+    save = _method(exports.save)
+
+    @property
+    def plot(self) -> Plots:
+        """Plots of this correlator or result."""
+        return Plots(self._object)
+
+
+class CollectionAccessor(CorrelatorAccessor):
+    """`.corrfit` on a Dataset or a DataTree, which holds either correlators or results."""
+
+    summary = _method(summaries.summary)
+    table = _method(tables.table)
+    average = _method(averages.average)
+    to_gvar = _method(exports.to_gvar)
+
+
+xr.register_dataarray_accessor("corrfit")(CorrelatorAccessor)  # type: ignore[no-untyped-call]
+xr.register_dataset_accessor("corrfit")(CollectionAccessor)  # type: ignore[no-untyped-call]
+xr.register_datatree_accessor("corrfit")(CollectionAccessor)  # type: ignore[no-untyped-call]

@@ -1,0 +1,116 @@
+"""Results on their way out: to a file, or to gvar."""
+
+import os
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xcorrfit.analysis import layout, provenance, results
+from xcorrfit.analysis.campaigns import results_in
+from xcorrfit.analysis.progress import computed
+from xcorrfit.analysis.tables import batch_of
+from xcorrfit.core import spread
+from xcorrfit.core.extras import require
+from xcorrfit.io.writing import write_netcdf
+
+
+def save(result: xr.DataArray | xr.Dataset | xr.DataTree, path: str | os.PathLike[str]) -> None:
+    """Write a netCDF file that `xr.open_dataset` (or `xr.open_datatree`) reads back as it was.
+
+    The file is written beside `path` and then renamed, so a failure leaves an old file whole.
+    """
+    write_netcdf(result, path)
+
+
+def to_gvar(result: xr.Dataset | xr.DataTree) -> dict[str, Any]:
+    """The parameters as gvars with their full covariance: a dict of arrays, laid out as in `result`.
+
+    Where samples were kept, fits on the same configurations (other quark masses, say) are also
+    correlated with each other. A tree gives such a dict for each path. Failed fits are NaN.
+    """
+    gvar = require("gvar", extra="gvar", purpose="to_gvar")
+    parts = dict(results_in(computed(result)))
+    flat, groups = {}, {}
+    for path, part in parts.items():
+        flat[path] = _Fits(part)
+        for index, key in enumerate(flat[path].keys):
+            groups.setdefault(key or (path, index), []).append((flat[path], index))  # type: ignore
+    for group in groups.values():
+        values = np.concatenate([fits.values[index] for fits, index in group])
+        if len(group) == 1:
+            covariance = group[0][0].covariance[group[0][1]]
+        else:
+            samples = np.concatenate([fits.samples(index) for fits, index in group], axis=1)
+            errors = np.concatenate(
+                [np.sqrt(fits.covariance[index].diagonal()) for fits, index in group]
+            )
+            with np.errstate(all="ignore"):
+                covariance = spread.covariance(samples, errors)
+        good = np.isfinite(values + covariance.diagonal())
+        made = np.full(len(values), gvar.gvar(np.nan, np.nan), object)
+        if good.any():
+            block = covariance[np.ix_(good, good)]
+            made[good] = gvar.gvar(values[good], (block + block.T) / 2)
+        for fits, index in group:
+            size = fits.values.shape[1]
+            fits.made[index], made = made[:size], made[size:]
+    labelled = {path: fits.labelled() for path, fits in flat.items()}
+    return labelled.get("", labelled)
+
+
+class _Fits:
+    """The fits of one result, one after another."""
+
+    def __init__(self, result: xr.Dataset) -> None:
+        self.result, self.axes, self.batch = result, results.axes_in(result), batch_of(result)
+        names = results.element_names(self.axes)
+        self.values = self._rows(results.flatten(result, self.axes), "param")
+        covariance = result["covariance"].sel(param=names, param2=names).variable
+        self.covariance = self._rows(covariance, "param", "param2")
+        self.made = np.empty(self.values.shape, object)
+        self.keys: list[Hashable] = [None] * len(self.values)
+        if provenance.has_samples(result):
+            flat = results.flatten(result, self.axes, "_samples")
+            self._samples = self._rows(flat, "sample", "param")
+            self.keys = self._chains()
+
+    def _chains(self) -> list[Hashable]:
+        """For each fit, a key that is equal where the samples can be compared one by one."""
+        settings, count = results.settings_of(self.result), self._samples.shape[1]
+        if "derived" in settings:
+            return [(id(self), count)] * len(self.values)
+        columns = [self.result[name].variable for name in ("config_hash", "n_config")]
+        labels, hashes, sizes = map(self._rows, (layout.ensemble_labels(self.result), *columns))
+        jackknife = settings["errors"] == "jackknife"
+        return [
+            (
+                label,
+                key,
+                settings["errors"],
+                *((None, size) if jackknife else (settings["rng"], count)),
+            )
+            for label, key, size in zip(labels, hashes, sizes, strict=True)
+        ]
+
+    def samples(self, index: int) -> Any:
+        key: Any = self.keys[index]
+        return self._samples[index, : key[-1]]
+
+    def labelled(self) -> dict[str, Any]:
+        made, start = {}, 0
+        for name, own in self.axes.items():
+            variable = self.result[name]
+            dims = [*self.batch, *(dim for dim in own if dim in variable.dims)]
+            size = int(np.prod([len(labels) for labels in own.values()]))
+            part = self.made[:, start : (start := start + size)]
+            part = part.reshape([self.result.sizes[dim] for dim in dims])
+            part = part[tuple(slice(None) if dim in variable.dims else 0 for dim in dims) + (...,)]
+            kept = [dim for dim in dims if dim in variable.dims]
+            made[name] = part.transpose([kept.index(dim) for dim in variable.dims])[()]
+        return made
+
+    def _rows(self, variable: xr.Variable, *core: str) -> Any:
+        own = {dim: variable.sizes[dim] for dim in core}
+        return variable.set_dims({**self.batch, **own}).values.reshape(-1, *own.values())

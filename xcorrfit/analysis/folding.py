@@ -1,0 +1,130 @@
+"""Averaging a correlator with its mirror image, in time or across the diagonal of a matrix."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import xarray as xr
+
+from xcorrfit.analysis import layout
+from xcorrfit.analysis.campaigns import Correlators, transform
+from xcorrfit.analysis.fitting import Period
+from xcorrfit.functions.exponentials import odd_operators
+
+
+def fold(
+    data: Correlators, *, period: Period = None, odd: bool | Sequence[Hashable] = False
+) -> Correlators:
+    """Average C(t) with C(period - t), giving the times up to half the period.
+
+    A time whose partner is absent keeps its own value. The result carries the coordinate `period`.
+
+    Parameters
+    ----------
+    period
+        The lattice's time extent, if not the data's coordinate `period`.
+    odd
+        True if C(period - t) = -C(t), or the labels of the operators for which that holds. An odd
+        correlator folds to exactly zero at half the period, so end its fit range before that.
+    """
+    return transform(data, lambda m: _fold(m.data, m.own(period), m.own(odd)), ("config", "t"))
+
+
+def symmetrize(data: Correlators) -> Correlators:
+    """Average the element [i, j] of a matrix with [j, i], conjugated if it is complex.
+
+    A fit of the result counts each independent element once. An element whose mirror image is
+    absent is copied there.
+    """
+    return transform(data, lambda member: _symmetrize(member.data), ("source", "sink"))
+
+
+def square(data: xr.DataArray, needs: Sequence[str]) -> xr.DataArray:
+    """A checked matrix, with its sinks in the order of its sources."""
+    data = layout.correlator(data, (*needs, "source", "sink"))
+    sources, sinks = layout.labels_of(data, "source"), layout.labels_of(data, "sink")
+    if len(sources) != len(sinks) or set(sources) != set(sinks):
+        raise ValueError(
+            f"The matrix is not square: its sources are {sources} and its sinks {sinks}. "
+            "Select, or relabel to, the same operators on both sides."
+        )
+    return data if sources == sinks else data.sel(sink=sources)
+
+
+def _symmetrize(data: xr.DataArray) -> xr.DataArray:
+    data = square(data, ("config", "t") if "t" in data.dims else ("config",))
+    own = _floating(data.variable)
+    swapped = [{"source": "sink", "sink": "source"}.get(str(dim), dim) for dim in own.dims]
+    mirror = xr.Variable(swapped, own.data.conj())
+    return data.copy(data=_mean_of_present(own, mirror).transpose(*own.dims).data).drop_encoding()
+
+
+def _fold(data: xr.DataArray, period: object, odd: bool | Sequence[Hashable]) -> xr.DataArray:
+    data = layout.correlator(data)
+    periods = layout.period_of(data, period, "fold")
+    times, distinct = data["t"].values, np.unique(periods.values)
+    if times[0] < 0:
+        raise ValueError(f"fold needs times from 0 to the period, and these begin at {times[0]:g}.")
+    folded = np.unique([x for p in distinct for x in np.minimum(times, p - times) if x >= 0])
+    values, sign = _floating(data.variable), _signs(data, odd)
+    if (beyond := layout.beyond_period(data, periods)).chunks is None:
+        _refuse_beyond(beyond.values)
+    else:
+        values = values + beyond.copy(data=beyond.data.map_blocks(_refuse_beyond, meta=np.empty(0)))
+
+    result = None
+    for length in distinct:
+        paired = np.isin(length - times, times) & (2 * times != length)
+        if not paired.any():
+            raise ValueError(
+                f"No time from {times[0]:g} to {times[-1]:g} has its partner {length:g} - t in the "
+                "data. It may be folded already; if not, check the period."
+            )
+        wanted = np.where(2 * folded <= length, folded, np.nan)
+        forward, backward = (_at(values, times, x) for x in (wanted, length - wanted))
+        mean = _mean_of_present(forward, backward * sign)
+        result = mean if result is None else mean.where(periods == length, result)
+    assert result is not None
+    coords = {name: x for name, x in data.coords.items() if "t" not in x.dims and name != "period"}
+    labels = folded.astype(times.dtype) if (folded % 1 == 0).all() else folded
+    coords |= {"t": labels, **layout.period_coordinate(periods)}
+    result = result.transpose(*data.dims)
+    return xr.DataArray(result.data, coords, data.dims, data.name, data.attrs)
+
+
+def _signs(data: xr.DataArray, odd: bool | Sequence[Hashable]) -> xr.Variable:
+    if isinstance(odd, bool | np.bool_):
+        return xr.Variable((), -1.0 if odd else 1.0)
+    if isinstance(odd, str) or not np.iterable(odd):
+        raise ValueError(
+            f"odd must be True, False or a list of operator labels, such as [{odd!r}]."
+        )
+    dims = layout.joint_dims(data)
+    signs = np.where(odd_operators(list(odd), layout.operators_of(data)), -1.0, 1.0)
+    return xr.Variable(dims, signs.reshape([data.sizes[dim] for dim in dims]))
+
+
+def _at(values: xr.Variable, times: np.ndarray, wanted: np.ndarray) -> xr.Variable:
+    """The values at the times `wanted`, by position: arithmetic on labels would undo the flip."""
+    index = np.searchsorted(times, wanted).clip(max=len(times) - 1)
+    found = times[index] == wanted
+    picked = values.isel(t=index)
+    return picked if found.all() else picked.where(xr.Variable("t", found))
+
+
+def _mean_of_present(first: xr.Variable, second: xr.Variable) -> xr.Variable:
+    """Their mean, or either where the other is NaN in all configurations. A stray NaN stays."""
+    no_first, no_second = (x.isnull().all("config") for x in (first, second))
+    return (first.where(~no_first, second) + second.where(~no_second, first)) / 2
+
+
+def _floating(values: xr.Variable) -> xr.Variable:
+    return values.astype(np.result_type(values.dtype, np.float64), copy=False)
+
+
+def _refuse_beyond(beyond: np.ndarray) -> np.ndarray:
+    if beyond.any():
+        raise ValueError(
+            "The data has values at times beyond its period. The period is the lattice's whole "
+            "time extent."
+        )
+    return np.zeros(beyond.shape)

@@ -1,0 +1,39 @@
+"""To jackknife samples and back, so that any function of means can be fitted like a correlator."""
+
+import numpy as np
+import xarray as xr
+
+from xcorrfit.analysis import layout
+from xcorrfit.analysis.campaigns import Correlators, transform
+
+
+def jackknife(data: Correlators) -> Correlators:
+    """The mean without each configuration in turn, along the same dim `config`.
+
+    Form any function of these means, then call `from_jackknife` before fitting it. Fitted as they
+    are, jackknife samples give errors N - 1 times too small. NaN stays where it is.
+    """
+    return transform(data, lambda member: _rescaled(member.data, inverse=False), ("config",))
+
+
+def from_jackknife(data: Correlators) -> Correlators:
+    """The inverse of `jackknife`: per-configuration values that have these jackknife samples."""
+    return transform(data, lambda member: _rescaled(member.data, inverse=True), ("config",))
+
+
+def _rescaled(data: xr.DataArray, *, inverse: bool) -> xr.DataArray:
+    """Both directions scale the deviations from the mean, by -1 / (N - 1) or by -(N - 1)."""
+    data = layout.correlator(data, ("config",))
+    if data.sizes["config"] < 2:
+        raise ValueError("A jackknife needs at least 2 configurations, and the data has 1.")
+    values = data.variable.astype(np.result_type(data.dtype, np.float64))
+    finite = np.isfinite(values)
+    count = finite.sum("config")
+    count = count.where(count > 1)
+    mean = values.where(finite, 0).sum("config", skipna=False) * (1 / count)
+    factor = 1 - count if inverse else 1 / (1 - count)
+    scaled = ((values.where(finite, 0) - mean) * factor + mean).where(finite, values)
+    result = data.copy(data=scaled.transpose(*data.dims).data).drop_encoding()
+    attrs = {name: value for name, value in data.attrs.items() if name != "xcorrfit_samples"}
+    result.attrs = attrs if inverse else {**attrs, "xcorrfit_samples": "jackknife"}
+    return result

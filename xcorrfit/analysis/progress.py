@@ -1,0 +1,75 @@
+"""Progress on long work in a terminal or a notebook, and silence in a pipe."""
+
+import contextlib
+import sys
+import threading
+import time
+from typing import Any, TypeVar
+
+import xarray as xr
+
+Labelled = TypeVar("Labelled", xr.Dataset, xr.DataTree)
+
+DELAY = 1.5
+"""Seconds of work before anything is shown."""
+
+
+def watched() -> bool:
+    """Whether a person is likely to see standard error as it is written."""
+    stream = sys.stderr
+    return stream is not None and (
+        stream.isatty() or type(stream).__module__.startswith("ipykernel")
+    )
+
+
+class Progress:
+    """Counts finished fits, from any thread of this process. A copy on a worker is silent."""
+
+    def __init__(self, total: int) -> None:
+        self._total, self._done = total, 0
+        self._started: float | None = None
+        self._shown = 0.0
+        self._lock = threading.Lock()
+
+    def __call__(self, count: int) -> None:
+        with self._lock:
+            now = time.monotonic()
+            self._started = now if self._started is None else self._started
+            self._done += count
+            finished = self._done >= self._total
+            due = now - self._started >= DELAY and now - self._shown > 0.2 and not finished
+            if (due or (finished and self._shown)) and watched():
+                bar = "#" * (30 * self._done // self._total)
+                line = f"[{bar:<30}] {self._done}/{self._total} fits, {now - self._started:.0f} s"
+                print(f"\r{line}", end="\n" if finished else "", file=sys.stderr, flush=True)
+                self._shown = now
+            if finished:
+                self._done, self._started, self._shown = 0, None, 0.0
+
+    def __reduce__(self) -> tuple[type, tuple[int]]:
+        return Progress, (0,)
+
+
+def cluster_client() -> Any:
+    """The default client of a Dask cluster, if the user has started one."""
+    if (distributed := sys.modules.get("distributed")) is None:
+        return None
+    try:
+        return distributed.default_client()
+    except ValueError:
+        return None
+
+
+def computed(result: Labelled) -> Labelled:
+    """`result` in memory. Work on a cluster is followed by the cluster's own progress bar."""
+    if result.chunksizes and watched() and cluster_client() is not None:
+        from distributed.diagnostics.progressbar import TextProgressBar
+
+        result = result.persist()
+        nodes = result.subtree if isinstance(result, xr.DataTree) else [result]
+        arrays = [variable.data for node in nodes for variable in node.data_vars.values()]
+        if futures := sys.modules["distributed"].futures_of(arrays):
+            with contextlib.redirect_stdout(sys.stderr):
+                TextProgressBar(futures)
+            print(file=sys.stderr)
+    return result.compute()

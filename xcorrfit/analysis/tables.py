@@ -1,0 +1,93 @@
+"""Results as a pandas table, with a row for each fit."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xcorrfit.analysis import results
+from xcorrfit.analysis.campaigns import results_in
+from xcorrfit.analysis.progress import computed
+from xcorrfit.core.points import spell_element
+from xcorrfit.core.status import Status
+
+_COLUMNS = (
+    *("chi2", "dof", "chi2_expected", "chi2_equivalent", "p_value", "p_value_naive"),
+    *("p_value_best", "tau_int", "n_config", "n_failed", "status"),
+)
+
+
+def table(result: xr.Dataset | xr.DataTree) -> pd.DataFrame:
+    """A DataFrame with a row for each fit: its labels, parameters, errors, chi2 and status.
+
+    The columns of the parameters are named like `energy[0]` and `energy_err[0]`, and `outcome`
+    spells out the status. A tree adds the column `channel`. A lazy result is computed.
+    """
+    frames = [rows(part, path) for path, part in results_in(in_memory(result))]
+    labels = list(dict.fromkeys(name for frame in frames for name in frame.attrs["labels"]))
+    last = [name for name in (*_COLUMNS, "outcome") if any(name in frame for frame in frames)]
+    joined = pd.concat(frames, ignore_index=True)
+    joined.attrs = {}
+    return joined[[*labels, *(name for name in joined if name not in (*labels, *last)), *last]]
+
+
+def in_memory(result: xr.Dataset | xr.DataTree) -> xr.Dataset | xr.DataTree:
+    """Computed, without the samples and covariances, which are the bulk of a result."""
+
+    def slim(part: xr.Dataset) -> xr.Dataset:
+        return part.drop_dims(["sample", "param", "param2"], errors="ignore")
+
+    for _, part in results_in(result):
+        results.settings_of(part)
+    if isinstance(result, xr.DataTree):
+        return computed(result.map_over_datasets(slim))
+    return computed(slim(result))
+
+
+def batch_of(result: xr.Dataset) -> dict[Hashable, int]:
+    """The dims that count the fits of a result."""
+    return dict(result["status" if "status" in result else "n_failed"].sizes)
+
+
+def rows(result: xr.Dataset, path: str) -> pd.DataFrame:
+    """One result's rows. attrs["labels"] lists the columns that tell fits apart."""
+    batch, axes = batch_of(result), results.axes_in(result)
+
+    def column(variable: xr.Variable) -> Any:
+        return variable.set_dims(batch).values.ravel()
+
+    count = int(np.prod(list(batch.values())))
+    labels: dict[Hashable, Any] = {}
+    if "ensemble" in result.coords and "ensemble" not in batch:
+        labels["ensemble"] = column(result["ensemble"].variable)
+    if path:
+        labels["channel"] = [path.removeprefix(f"{labels.get('ensemble', [''])[0]}/")] * count
+    labels |= {dim: column(result[dim].variable) for dim in batch}
+    own = {dim for dims in axes.values() for dim in dims}
+    others = {
+        name: column(x.variable)
+        for name, x in result.coords.items()
+        if set(x.dims) <= set(batch) and name not in (*labels, *own)
+    }
+    first = next(iter(axes))
+    suffixes = [s for s in (*results.SUFFIXES.values(), "_all", "_err_all") if first + s in result]
+    flat = {
+        suffix: (x := results.flatten(result, axes, suffix))
+        .set_dims({**batch, "param": x.sizes["param"]})
+        .values.reshape(count, -1)
+        for suffix in suffixes
+    }
+    numbers: dict[Hashable, Any] = {
+        spell_element(name + suffix, element): flat[suffix][:, index]
+        for index, (name, element) in enumerate(results.elements(axes))
+        for suffix in suffixes
+    }
+    names = [name for name in (*_COLUMNS, *(f"{n}_all" for n in _COLUMNS)) if name in result]
+    numbers |= {name: column(result[name].variable) for name in names}
+    if "status" in numbers:
+        numbers["outcome"] = [Status(code).name.lower() for code in numbers["status"].tolist()]
+    frame = pd.DataFrame({**labels, **others, **numbers})
+    frame.attrs["labels"] = list(labels)
+    return frame

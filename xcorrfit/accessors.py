@@ -85,6 +85,6 @@ class CollectionAccessor(CorrelatorAccessor):
     to_gvar = _method(exports.to_gvar)
 
 
-xr.register_dataarray_accessor("corrfit")(CorrelatorAccessor)  # type: ignore[no-untyped-call]
-xr.register_dataset_accessor("corrfit")(CollectionAccessor)  # type: ignore[no-untyped-call]
-xr.register_datatree_accessor("corrfit")(CollectionAccessor)  # type: ignore[no-untyped-call]
+xr.register_dataarray_accessor("corrfit")(CorrelatorAccessor)
+xr.register_dataset_accessor("corrfit")(CollectionAccessor)
+xr.register_datatree_accessor("corrfit")(CollectionAccessor)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-import dask
+import dask.base
 import numpy as np
 import xarray as xr
 from threadpoolctl import ThreadpoolController
@@ -25,14 +25,14 @@ Inputs = Mapping[str, tuple[xr.Variable, Sequence[Hashable]]]
 def map_batches(
     kernel: Kernel, inputs: Inputs, batch: Mapping[Hashable, int], outputs: Outputs
 ) -> dict[str, Any]:
-    """Call `kernel(shape, **arrays)`, whose results have the batch axes and then those of `outputs`.
+    """Call `kernel(shape, **arrays)`, whose results have the batch axes, then those of `outputs`.
 
     Each array has one axis for each batch dim, of length 1 where it does not vary, and then its
     core dims, whole. However many of the results are computed together, a chunk runs once.
     """
     arrays = [_arranged(variable, list(batch), core) for variable, core in inputs.values()]
     task = _Task(kernel, tuple(inputs), len(batch))
-    if not any(map(dask.is_dask_collection, arrays)):
+    if not any(map(dask.base.is_dask_collection, arrays)):
         return task(*arrays)
 
     import dask.array as da  # slow to import, and eager fits do not need it

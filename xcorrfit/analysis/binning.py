@@ -10,7 +10,7 @@ import xarray as xr
 from xcorrfit.analysis import layout
 from xcorrfit.analysis.batches import map_batches
 from xcorrfit.analysis.campaigns import Correlators, transform
-from xcorrfit.core.arrays import Array, Ints
+from xcorrfit.core.arrays import Array, Ints, Mask
 from xcorrfit.core.options import one_of, whole_number
 
 Remainder = Literal["warn", "drop", "raise"]
@@ -73,7 +73,7 @@ class _Bins:
     def __call__(self, shape: tuple[int, ...], data: Array) -> dict[str, Array]:
         core = data.shape[len(shape) + 1 :]
         flat = data.reshape(-1, data.shape[len(shape)], int(np.prod(core)))
-        present = ~np.isnan(flat).all(axis=2)
+        present: Mask = ~np.isnan(flat).all(axis=2)
         bins, left_over = [], np.zeros(len(flat), int)
         for chain in self.chains:
             count, n_present = len(chain) // self.size, present[:, chain].sum(axis=1)

@@ -23,12 +23,12 @@ class Member:
     names: tuple[tuple[set[Any], set[Any]], ...] = ()  # at each level, its own and everyone's
 
     def own(self, option: Any) -> Any:
-        """Its part of an option that is a dict by node or by variable; any other option as it is."""
+        """Its part of an option that is a dict by node or variable; any other option as it is."""
         for mine, everyone in self.names:
             if isinstance(option, Mapping) and option and set(option) & everyone:
                 if not (keys := mine & set(option)):
                     raise ValueError(
-                        f"An option is given for {list(option)}, but not for {min(mine, key=len)!r}."
+                        f"An option is given for {list(option)}, but not for {max(mine)!r}."
                     )
                 option = option[keys.pop()]
         return option
@@ -66,7 +66,7 @@ def transform(
 def analyse(
     data: Data, verb: Callable[[Member], xr.Dataset], needs: Sequence[str] = ("config", "t")
 ) -> xr.Dataset | xr.DataTree:
-    """Apply a verb that returns a Dataset; a campaign gives a tree with a node for each variable."""
+    """Apply a verb that returns a Dataset; a campaign gives a tree, a node for each variable."""
     if not isinstance(data, xr.Dataset | xr.DataTree):
         return verb(Member(data))
     nodes, skipped = {}, []

@@ -25,18 +25,17 @@ def save(result: xr.DataArray | xr.Dataset | xr.DataTree, path: str | os.PathLik
 
 
 def to_gvar(result: xr.Dataset | xr.DataTree) -> dict[str, Any]:
-    """The parameters as gvars with their full covariance: a dict of arrays, laid out as in `result`.
+    """The parameters as gvars with their full covariance: a dict of arrays shaped like theirs.
 
     Where samples were kept, fits on the same configurations (other quark masses, say) are also
     correlated with each other. A tree gives such a dict for each path. Failed fits are NaN.
     """
     gvar = require("gvar", extra="gvar", purpose="to_gvar")
-    parts = dict(results_in(computed(result)))
-    flat, groups = {}, {}
-    for path, part in parts.items():
-        flat[path] = _Fits(part)
-        for index, key in enumerate(flat[path].keys):
-            groups.setdefault(key or (path, index), []).append((flat[path], index))  # type: ignore
+    flat = {path: _Fits(part) for path, part in results_in(computed(result))}
+    groups: dict[Hashable, list[tuple[_Fits, int]]] = {}
+    for path, fits in flat.items():
+        for index, key in enumerate(fits.keys):
+            groups.setdefault(key or (path, index), []).append((fits, index))
     for group in groups.values():
         values = np.concatenate([fits.values[index] for fits, index in group])
         if len(group) == 1:
@@ -106,7 +105,7 @@ class _Fits:
             size = int(np.prod([len(labels) for labels in own.values()]))
             part = self.made[:, start : (start := start + size)]
             part = part.reshape([self.result.sizes[dim] for dim in dims])
-            part = part[tuple(slice(None) if dim in variable.dims else 0 for dim in dims) + (...,)]
+            part = part[*(slice(None) if dim in variable.dims else 0 for dim in dims), ...]
             kept = [dim for dim in dims if dim in variable.dims]
             made[name] = part.transpose([kept.index(dim) for dim in variable.dims])[()]
         return made

@@ -14,7 +14,7 @@ from xcorrfit.analysis import layout, parameters, results
 from xcorrfit.analysis.progress import Progress
 from xcorrfit.analysis.selection import OnError, Selection
 from xcorrfit.core import formula
-from xcorrfit.core.kernel import Job
+from xcorrfit.core.kernel import PER_POINT, Job
 from xcorrfit.core.options import one_of, whole_number
 from xcorrfit.core.points import Key, Points, keys_of
 from xcorrfit.core.priors import Row
@@ -186,7 +186,7 @@ def _labelled(
     joint = layout.joint_dims(data)
     variables = results.unflatten(found, axes, batch)
     for name in results.RESERVED:
-        if name in ("observed", "observed_err", "fitted", "used"):
+        if name in (*PER_POINT, "used"):
             shape = (*selection.batch.values(), *(data.sizes[dim] for dim in (*joint, "t")))
             variable = xr.Variable((*batch, *joint, "t"), found[name].reshape(shape))
             variables[name] = variable.transpose(*batch, "t", *joint)

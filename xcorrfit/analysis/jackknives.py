@@ -27,7 +27,7 @@ def _rescaled(data: xr.DataArray, *, inverse: bool) -> xr.DataArray:
     if data.sizes["config"] < 2:
         raise ValueError("A jackknife needs at least 2 configurations, and the data has 1.")
     values = data.variable.astype(np.result_type(data.dtype, np.float64))
-    finite = np.isfinite(values)
+    finite = abs(values) < np.inf
     count = finite.sum("config")
     count = count.where(count > 1)
     mean = values.where(finite, 0).sum("config", skipna=False) * (1 / count)

@@ -29,8 +29,8 @@ def correlator(data: xr.DataArray, needs: Sequence[str] = ("config", "t")) -> xr
                 dim, f"{dim} operators"
             )
             raise ValueError(
-                f"The data has no dim {dim!r}; its dims are {tuple(data.dims)}. Rename the one that "
-                f"holds the {role}: data.rename({{'its_name': {dim!r}}})."
+                f"The data has no dim {dim!r}; its dims are {tuple(data.dims)}. Rename the one "
+                f"that holds the {role}: data.rename({{'its_name': {dim!r}}})."
             )
     if data.dtype.kind not in "iufc":
         raise ValueError(f"The data must be numbers, not {data.dtype}.")
@@ -93,7 +93,7 @@ def aligned(value: object, data: xr.DataArray, name: str, dims: Sequence[Hashabl
             value = value.isel({dim: position if dim in data.dims else position[0]})
         elif dim in data.dims and value.sizes[dim] != data.sizes[dim]:
             raise ValueError(
-                f"{name} has {value.sizes[dim]} values along {dim!r}, and the data {data.sizes[dim]}."
+                f"{name} has {value.sizes[dim]} values along {dim!r}, not {data.sizes[dim]}."
             )
     if foreign := [dim for dim in value.dims if dim not in dims]:
         raise ValueError(
@@ -192,6 +192,8 @@ class Namer:
 
     def __call__(self, position: int) -> str:
         index = np.unravel_index(position, [len(labels) for labels in self.labels.values()])
-        own = {dim: labels[i] for (dim, labels), i in zip(self.labels.items(), index, strict=True)}
+        own = {
+            dim: labels[int(i)] for (dim, labels), i in zip(self.labels.items(), index, strict=True)
+        }
         where = ", ".join(f"{dim}={label!r}" for dim, label in {**self.scalars, **own}.items())
         return f"{self.noun} at {where}" if where else self.noun

@@ -57,7 +57,7 @@ def correlation(
         points = selection.points(grid, period)
         if hasattr(named.model, "check"):
             named.model.check(points)
-        anywhere = selection.flat_mask().values.reshape(-1, len(grid.points)).any(axis=0)
+        anywhere = selection.used_anywhere()
         namer = selection.namer(
             "The correlation matrix", on_error or ("flag" if member.names else None)
         )

@@ -51,14 +51,20 @@ def on_fit(result: xr.Dataset, index: int, row: Row) -> Iterator[str]:
             f"Bin them first, with a bin size of {size}: data.corrfit.bin({size}).{few}"
         )
     if row.get("n_failed"):
-        yield f"Warning{{}}: {row['n_failed']} of the draws or resamples failed, and do not enter the errors."
+        yield (
+            f"Warning{{}}: {row['n_failed']} of the draws or resamples failed. The errors and the "
+            "p-value come from the rest, or are NaN if that would mislead."
+        )
     if row.get("p_value_best", 1) <= ACCEPTABLE:
         yield (
             f"Warning{{}}: no fit is acceptable (none has a p-value above {ACCEPTABLE}), so this "
             "is an average of bad fits. Scan later first times, or add a state."
         )
     if "p_value" in row and np.isnan(row["p_value"]) and not row["n_failed"]:
-        yield "Note: without calibration there is no p-value. The naive one misleads unless N is far above D."
+        yield (
+            "Note: without calibration there is no p-value. The naive one misleads unless the "
+            "correlations are known well."
+        )
     if _ghost(row):
         yield (
             "Warning{}: the lowest state has no significant amplitude and a higher one has, so "
@@ -129,7 +135,8 @@ def _failure(result: xr.Dataset, index: int, row: Row) -> str:
         model = row.get("correlation", results.settings_of(result)["correlation"])
         finding = finding.format(model=model, n=row["n_config"], size=int(fit["used"].sum()))
         if status == Status.NOT_FINITE:
-            finding += f" at config={fit['bad_config'].item():.15g}, {_first(~np.isfinite(fit['observed']) & fit['used'])}"
+            point = _first(fit["used"] & ~(abs(fit["observed"]) < np.inf))
+            finding += f" at config={fit['bad_config'].item():.15g}, {point}"
         if status == Status.ZERO_VARIANCE:
             finding += f", at {_first(fit['observed_err'] <= 1e-14 * abs(fit['observed']))}"
     return f"Failed{{}}: {finding}. {ADVICE[status]}"

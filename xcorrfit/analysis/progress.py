@@ -4,11 +4,11 @@ import contextlib
 import sys
 import threading
 import time
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import xarray as xr
 
-Labelled = TypeVar("Labelled", xr.Dataset, xr.DataTree)
+Labelled = TypeVar("Labelled", bound=xr.Dataset | xr.DataTree)
 
 DELAY = 1.5
 """Seconds of work before anything is shown."""
@@ -65,11 +65,11 @@ def computed(result: Labelled) -> Labelled:
     if result.chunksizes and watched() and cluster_client() is not None:
         from distributed.diagnostics.progressbar import TextProgressBar
 
-        result = result.persist()
+        result = cast(Labelled, result.persist())
         nodes = result.subtree if isinstance(result, xr.DataTree) else [result]
         arrays = [variable.data for node in nodes for variable in node.data_vars.values()]
         if futures := sys.modules["distributed"].futures_of(arrays):
             with contextlib.redirect_stdout(sys.stderr):
                 TextProgressBar(futures)
             print(file=sys.stderr)
-    return result.compute()
+    return cast(Labelled, result.compute())

@@ -20,7 +20,7 @@ SUFFIXES = {"values": "", "err": "_err", "bias": "_bias", "stat": "_stat", "sys"
 RESERVED = (
     *("sample", "param", "param2", "covariance", "weight", "status", "bad_config", "config_hash"),
     *("chi2", "dof", "chi2_expected", "chi2_equivalent", "p_value", "p_value_naive", "tau_int"),
-    *("observed", "observed_err", "fitted", "used"),
+    *("observed", "observed_err", "fitted", "fitted_err", "used"),
     *("n_config", "n_modes", "n_parameters", "n_failed"),
 )
 
@@ -132,7 +132,7 @@ def flatten(result: xr.Dataset, axes: Axes, suffix: str = "") -> xr.Variable:
 def unflatten(
     flat: Mapping[str, Any], axes: Axes, batch: Sequence[Hashable]
 ) -> dict[Hashable, xr.Variable]:
-    """The parameters' variables and coordinates, from a kernel's arrays over `batch` and `param`."""
+    """The parameters' variables, from a kernel's arrays over `batch` and `param`."""
     variables: dict[Hashable, xr.Variable] = {}
     start = 0
     for name, own in axes.items():
@@ -150,7 +150,9 @@ def unflatten(
 
 def parameter_coordinates(axes: Axes) -> dict[Hashable, Any]:
     names = np.array(element_names(axes))
-    own = {dim: np.array(labels) for dims in axes.values() for dim, labels in dims.items()}
+    own: dict[Hashable, Any] = {
+        dim: np.array(labels) for dims in axes.values() for dim, labels in dims.items()
+    }
     return {**own, "param": names, "param2": names}
 
 

@@ -11,7 +11,7 @@ import xarray as xr
 from xcorrfit.analysis import layout, ranges
 from xcorrfit.analysis.batches import Inputs, Kernel, batch_chunks, map_batches, result_bytes
 from xcorrfit.analysis.memory import require_memory
-from xcorrfit.core.arrays import BLOCK, Array
+from xcorrfit.core.arrays import BLOCK, Array, Mask
 from xcorrfit.core.kernel import Outputs
 from xcorrfit.core.options import one_of
 from xcorrfit.core.points import Points, select
@@ -60,8 +60,9 @@ class Selection:
             mirrors = [(i, j) for i, j in pairs if j > i]
         configs = data.get_index("config")
         if not configs.is_unique and "replica" not in data.coords:
+            twice = configs[configs.duplicated()].tolist()[0]
             raise ValueError(
-                f"The dim 'config' has the duplicate label {configs[configs.duplicated()].tolist()[0]!r}. "
+                f"The dim 'config' has the duplicate label {twice!r}. "
                 "Average repeated measurements of one configuration; for separate chains, add the "
                 "coordinate 'replica'; if the labels mean nothing, use data.drop_vars('config')."
             )
@@ -74,11 +75,14 @@ class Selection:
         values = self.mask.set_dims(own | core).values.reshape(*own.values(), -1)
         return xr.Variable((*own, "_point"), np.array(values))
 
+    def used_anywhere(self) -> Mask:
+        mask = self.flat_mask().values
+        return mask.reshape(-1, mask.shape[-1]).any(axis=0)
+
     def points(self, grid: Grid, period: xr.Variable) -> Points:
         """All the points that any fit uses, for checks that need no data."""
-        anywhere = self.flat_mask().values.reshape(-1, len(grid.points)).any(axis=0)
         longest = float(period.values.max())
-        return select(grid.points, anywhere, None if np.isnan(longest) else longest)
+        return select(grid.points, self.used_anywhere(), None if np.isnan(longest) else longest)
 
     def namer(self, noun: str, on_error: OnError) -> layout.Namer | None:
         """What names a failure, if failures are to raise: by default, those of a lone fit."""
@@ -110,7 +114,7 @@ class Selection:
         require_memory(
             needed + 8 * (work + 12 * BLOCK),
             lazy=self.data.chunks is not None,
-            advice="Chunk the batch dims more finely, ask for fewer draws, or pass keep_samples=False.",
+            advice="Chunk the batch dims finely, ask for fewer draws, or pass keep_samples=False.",
         )
         return map_batches(_Flattening(kernel), inputs, self.batch, outputs)
 

@@ -277,5 +277,5 @@ def _refuse_taken(data: xr.DataArray, names: Sequence[str]) -> None:
     for name in names:
         if name in data.dims or name in data.coords:
             raise ValueError(
-                f"The data has a dim or coordinate {name!r}, a name that the result uses. Rename it."
+                f"The data has a dim or coordinate {name!r}, which the result uses. Rename it."
             )

@@ -76,11 +76,11 @@ def _cells(row: Row, elements: list[tuple[str, tuple[Any, ...]]], lone: bool) ->
     cells = {}
     for name, labels in elements:
         value, error, stat, sys = (
-            row.get(spell_element(name + suffix, labels))
+            row.get(spell_element(name + suffix, labels), np.nan)
             for suffix in ("", "_err", "_stat", "_sys")
         )
         text = "-" if np.isnan(value) else compact(value, error)
-        if lone and stat is not None and text != "-":
+        if lone and not np.isnan(stat):
             text += f"  (statistical {stat:.2g}, systematic {sys:.2g})"
         cells[spell_element(name, labels)] = "failed" if failed else text
     if "chi2" in row:

@@ -11,7 +11,7 @@ from xcorrfit.analysis.batches import map_batches
 from xcorrfit.analysis.campaigns import Correlators, transform
 from xcorrfit.analysis.folding import square
 from xcorrfit.analysis.selection import OnError
-from xcorrfit.core.arrays import Array, Floats
+from xcorrfit.core.arrays import Array, Floats, Mask
 from xcorrfit.core.options import one_of, whole_number
 from xcorrfit.core.status import FitError, Status
 
@@ -101,9 +101,9 @@ class _Projection:
         for index in np.ndindex(shape):
             matrices = data[index].astype(np.result_type(data.dtype, np.float64), order="C")
             try:
-                vectors = self._vectors(matrices, np.broadcast_to(period, shape)[index])
+                vectors = self._vectors(matrices, float(np.broadcast_to(period, shape)[index]))
             except FitError as error:
-                message = f"{self.namer(position[index])} failed: {error}"
+                message = f"{self.namer(int(position[index]))} failed: {error}"
                 if self.raises:
                     raise FitError(message, error.status) from None
                 warnings.warn(f"{message} Its levels are NaN.", stacklevel=2)
@@ -113,11 +113,11 @@ class _Projection:
 
     def _vectors(self, matrices: Array, period: float) -> Array:
         """(T, n, levels), from the matrices (N, T, n, n) of one batch element."""
-        finite = np.isfinite(matrices).all(axis=(2, 3))
+        finite: Mask = np.isfinite(matrices).all(axis=(2, 3))
         present = ~np.isnan(matrices).all(axis=(1, 2, 3))
         for time in (self.t0, self.t0 if self.t_ref is None else self.t_ref):
             if not (present.any() and finite[present][:, self.t == time].all()):
-                finding = f"the matrix at t={time:g} holds NaN or infinity. Repair it, or choose another time."
+                finding = f"C(t={time:g}) holds NaN or infinity. Repair it, or choose another time."
                 raise FitError(finding, Status.NOT_FINITE)
         # A configuration with a stray NaN stays NaN in the result, where a fit will name it.
         mean = np.where(finite[..., None, None], matrices, 0).sum(axis=0)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.intp]
-Mask = NDArray[np.bool_]
+Mask = NDArray[np.bool_] | Any  # NumPy's stubs cannot tell that `any(axis=...)` gives an array
 Array = NDArray[Any]
 
 BLOCK = 2**20

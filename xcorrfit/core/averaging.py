@@ -18,7 +18,7 @@ def weights(chi2: Floats, n_parameters: Array, n_modes: Array) -> Floats:
 
 
 class Average:
-    """The average of F fits' `values` (B, F, P). Each parameter is that of the fits that have it."""
+    """The average of F fits' `values` (B, F, P), for each parameter over the fits that have it."""
 
     def __init__(self, weight: Floats, values: Floats, covariance: Floats) -> None:
         share = np.where(np.isfinite(values), weight[..., None], 0)

@@ -99,7 +99,7 @@ class _Scatter:
         self.n_config, size = residuals.shape[1:]
         self.squares = np.einsum("bnd,bnd->bd", residuals, residuals)
         # Any matrix with the same cross product will do, and the triangular one is the smallest.
-        root = np.linalg.qr(residuals, mode="r") if self.n_config > size else residuals
+        root = np.asarray(np.linalg.qr(residuals, mode="r")) if self.n_config > size else residuals
         self.root = np.ascontiguousarray(linalg.transpose(root))
 
     def flipped(

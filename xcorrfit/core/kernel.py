@@ -26,6 +26,7 @@ Outputs = dict[str, tuple[tuple[int, ...], type]]
 
 _FLOATS = ("chi2", "chi2_expected", "chi2_equivalent", "p_value", "p_value_naive")
 _COUNTS = ("dof", "n_config", "n_modes", "n_parameters", "n_failed", "config_hash")
+PER_POINT = ("observed", "observed_err", "fitted", "fitted_err")
 _PER_PARAMETER = ("values", "err", "bias")
 
 
@@ -63,7 +64,7 @@ class Job:
         shapes["covariance"] = ((size, size), float)
         shapes |= dict.fromkeys((*_FLOATS, "bad_config"), ((), float))
         shapes |= dict.fromkeys(_COUNTS, ((), np.int64))
-        shapes |= dict.fromkeys(("observed", "observed_err", "fitted"), ((points,), float))
+        shapes |= dict.fromkeys(PER_POINT, ((points,), float))
         return {**shapes, "used": ((points,), bool), "status": ((), np.int8)}
 
     def __call__(self, shape: tuple[int, ...], **inputs: Array) -> dict[str, Array]:
@@ -164,7 +165,8 @@ class _Run:
         draws = Draws(job.seed, self.batch["key"][stack.fits])
         found = assess(job.method, job.weigher, curve, stack, objective, minimum, draws, dof)
         found |= {"values": minimum.values, "chi2": minimum.chi2, "fitted": minimum.fitted}
-        if "bias" in found and not (ok := np.isfinite(found["bias"]).all(axis=1)).all():
+        if "bias" in found and not np.isfinite(found["bias"]).all():
+            ok = np.isfinite(found["bias"].sum(axis=1))
             finding = (
                 f"the correlation matrix of {job.weigher.name} is singular, or holds NaN, once "
                 "configurations are left out, as calibrated errors need"
@@ -196,13 +198,14 @@ class _Run:
     def _record_fit(self, stack: Stack, keys: list[Key], found: dict[str, Array]) -> None:
         if len(fits := stack.fits) == 0:
             return
-        self._record_points("fitted", stack, found.pop("fitted"))
         slots, own = self._placement(stack, keys)
         for name, array in found.items():
-            if name in _PER_PARAMETER:
+            if name in PER_POINT:
+                self._record_points(name, stack, array)
+            elif name in _PER_PARAMETER:
                 self.found[name][np.ix_(fits, slots)] = array[:, own]
             elif name == "samples":
-                self.found[name][np.ix_(fits, range(array.shape[1]), slots)] = array[..., own]
+                self.found[name][np.ix_(fits, np.arange(array.shape[1]), slots)] = array[..., own]
             elif name == "covariance":
                 self.found[name][np.ix_(fits, slots, slots)] = array[:, own[:, None], own]
             else:

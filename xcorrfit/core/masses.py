@@ -8,7 +8,7 @@ from xcorrfit.core.roots import increasing_root
 
 
 def effective_masses(data: Floats, t: Floats, period: Floats, form: str) -> tuple[Floats, Floats]:
-    """Masses and errors (B, T) of `data` (B, N, T), in which NaN may pad configurations or times."""
+    """Masses and errors (B, T) of `data` (B, N, T), where NaN may pad configurations or times."""
     missing = np.isnan(data)
     present, measured = ~missing.all(axis=2, keepdims=True), ~missing.all(axis=1)
     if form != "log" and (measured & (t > period[:, None])).any():

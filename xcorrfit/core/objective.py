@@ -39,7 +39,7 @@ class Objective:
         """(B, K, P): the user's guess, then draws from the priors. NaN where they are silent."""
         keys = keys_of(curve.parameters, curve.points)
         priors = self.priors.on(keys)
-        found = [np.empty((len(self.mean), 0, len(keys)))]
+        found: list[Floats] = [np.empty((len(self.mean), 0, len(keys)))]
         if self.guess:
             silent = np.full(len(self.mean), np.nan)
             found.append(np.stack([self.guess.get(key, silent) for key in keys], -1)[:, None])

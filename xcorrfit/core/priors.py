@@ -39,7 +39,7 @@ class Priors:
         return Priors(tuple(self.rows[q] for q in kept), self.mean[:, kept], self.width[:, kept])
 
     def draw(self, keys: Sequence[Key], deviates: Floats) -> Floats:
-        """Parameters (B, K, P) that lie `deviates` (K, Q) widths out; NaN where there is no prior."""
+        """Parameters (B, K, P) that lie `deviates` (K, Q) widths out; NaN where there is none."""
         index = {key: p for p, key in enumerate(keys)}
         drawn = self.mean[:, None] + self.width[:, None] * deviates
         values = np.full((*drawn.shape[:2], len(keys)), np.nan)

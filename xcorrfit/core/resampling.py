@@ -37,7 +37,7 @@ def bootstrap(
     shares = centred / n_config
     for some, part in tiles(fits, count, size):
         shifts = np.empty((some.stop - some.start, part.stop - part.start, size))
-        for few, piece in tiles(*shifts.shape[:2], n_config, budget=2**16):
+        for few, piece in tiles(len(shifts), shifts.shape[1], n_config, budget=2**16):
             which = slice(part.start + piece.start, part.start + piece.stop)
             shifts[few, piece] = (
                 draws.take(some).take(few).counts(which, n_config) @ shares[some][few]

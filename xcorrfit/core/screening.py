@@ -73,7 +73,7 @@ def stacks(grid: Grid, batch: dict[str, Broadcast]) -> Iterator[tuple[Stack, Arr
         fits = order[part]
         data, mask = batch["data"][fits], batch["mask"][fits]
         mirrored = _merge_mirrors(grid, data, mask)
-        present = np.ones(data.shape[:2], bool)
+        present: Mask = np.ones(data.shape[:2], bool)
         if (missing := np.isnan(data)).any():
             mask &= ~missing.all(axis=1)
             present = (~missing & mask[:, None]).any(axis=2)

@@ -92,9 +92,10 @@ def levenberg_marquardt(
             if done.all():
                 break
             alive = np.flatnonzero(~done)
-            index, values, gram, damping, growth, milestone, step, gain, chi2 = (
+            index = index[alive]
+            values, gram, damping, growth, milestone, step, gain, chi2 = (
                 array[alive]
-                for array in (index, values, gram, damping, growth, milestone, step, gain, chi2)
+                for array in (values, gram, damping, growth, milestone, step, gain, chi2)
             )
 
         trial = values + step

@@ -49,7 +49,8 @@ def assess(
     # Different correlators have independent priors, even on the same configurations.
     prior_draws = draws.salted(stack.mean) if len(objective.priors) else draws
     exact = None if len(objective.priors) else weigher.distribution(dof, n_config)
-    log_tail, samples = None, None
+    log_tail: Floats | None = None
+    samples: Floats | None = None
 
     if method.errors == "calibrated" or (method.n_calibration and exact is None):
         offset = stack.mean - minimum.fitted
@@ -93,6 +94,8 @@ def assess(
         found["tau_int"] = _tau_int(stack, objective, minimum)
         if method.keep_samples:
             found["samples"] = samples
+    band = np.einsum("bpd,bpd->bd", found["covariance"] @ minimum.jacobian, minimum.jacobian)
+    found["fitted_err"] = np.sqrt(np.abs(band)) * objective.error
     return {**found, "n_failed": failed}
 
 

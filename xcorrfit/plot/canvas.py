@@ -1,0 +1,118 @@
+"""Axes, marks and legends that the plots have in common."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from xcorrfit.core.arrays import Array
+from xcorrfit.core.extras import require
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Panels: TypeAlias = "Axes | Sequence[Axes] | Array | None"
+
+MARKERS = "os^Dv<>"
+GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "zorder": 1}
+BAND: dict[str, Any] = {"alpha": 0.25, "linewidth": 0}
+
+
+def matplotlib(module: str) -> ModuleType:
+    return require(f"matplotlib.{module}", extra="plot", purpose="Plotting")
+
+
+def panels(ax: Panels, heights: Sequence[float]) -> Array:
+    """Axes one above another: those given, a single one divided, or those of a new figure."""
+    if ax is None:
+        size = (6.4, 3.6 + 0.7 * len(heights))
+        ax = matplotlib("pyplot").subplots(figsize=size, layout="constrained")[1]
+    given = np.ravel(np.asarray(ax, dtype=object))
+    if len(given) not in (1, len(heights)) or not all(
+        isinstance(one, matplotlib("axes").Axes) for one in given
+    ):
+        several = f", or {len(heights)} of them, one for each panel" if len(heights) > 1 else ""
+        raise ValueError(f"ax must be one matplotlib Axes{several}, not {ax!r}.")
+    if len(given) == len(heights):
+        return given
+    # Kept on the axes, so that a second plot on them goes over the first.
+    divided = vars(given[0]).get("_xcorrfit_panels", ())
+    if len(divided) != len(heights):
+        divided = given[0]._xcorrfit_panels = _divide(given[0], heights)
+    return np.array(divided, dtype=object)
+
+
+def _divide(top: Axes, heights: Sequence[float]) -> list[Axes]:
+    if (cell := top.get_subplotspec()) is not None:
+        grid = cell.subgridspec(len(heights), 1, height_ratios=heights, hspace=0.06)
+        top.set_subplotspec(grid[0])
+        rest = [top.figure.add_subplot(grid[i], sharex=top) for i in range(1, len(heights))]
+    else:
+        box, edges = top.get_position(), 1 - np.cumsum(heights) / sum(heights)
+        places = [
+            (box.x0, box.y0 + low * box.height, box.width, (high - low - 0.02) * box.height)
+            for low, high in zip(edges, [1.02, *edges], strict=False)
+        ]
+        top.set_position(places[0])
+        rest = [top.figure.add_axes(place, sharex=top) for place in places[1:]]
+    for upper in [top, *rest[:-1]]:
+        upper.tick_params(labelbottom=False)
+    return [top, *rest]
+
+
+def points(ax: Axes, x: Any, y: Any, error: Any = None, label: str = "", **style: Any) -> Any:
+    """Marks with error bars, each call with the next marker and colour. Returns those two."""
+    style = {"marker": MARKERS[len(ax.containers) % len(MARKERS)], "markersize": 4, **style}
+    marks = ax.errorbar(
+        x, y, error, linestyle="none", elinewidth=1, capsize=2, label=entry(label), **style
+    )
+    return {"color": marks.lines[0].get_color(), "marker": style["marker"]}
+
+
+def entry(label: str) -> str:
+    """A label for the legend, which would pass over one that begins with an underscore."""
+    return f" {label}" if label.startswith("_") else label
+
+
+def legend(ax: Axes) -> None:
+    handles, labels = ax.get_legend_handles_labels()
+    if not handles:
+        return
+    beside: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+    box = ax.legend(frameon=False, fontsize="small", **(beside if len(labels) > 8 else {}))
+    for text in box.get_texts():
+        text.set_text(text.get_text().lstrip())
+
+
+def remark(ax: Axes, text: str) -> None:
+    """Say in an empty panel why it is empty."""
+    ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color="0.3")
+
+
+def shifted(x: Array, index: int, count: int) -> Array:
+    """`x` moved aside, so that the error bars of `count` series do not hide one another."""
+    step = np.diff(np.unique(x)).min() if len(np.unique(x)) > 1 else 1
+    return x + step * (index - (count - 1) / 2) * min(0.15, 0.6 / count)
+
+
+def whole_ticks(ax: Axes) -> None:
+    ax.xaxis.set_major_locator(matplotlib("ticker").MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+
+
+def named_ticks(ax: Axes, labels: Sequence[str]) -> None:
+    ax.set_xticks(range(len(labels)), labels, rotation=35, ha="right", rotation_mode="anchor")
+    ax.set_xlim(-0.5, len(labels) - 0.5)
+
+
+def frame(ax: Axes, ends: Sequence[Array], margin: float = 0.08) -> None:
+    """Limit y to these values, and to whatever an earlier plot on these axes asked to show."""
+    ax.ticklabel_format(axis="y", useOffset=False) if ax.get_yscale() == "linear" else None
+    values = np.concatenate([np.ravel(end) for end in ends] or [np.empty(0)])
+    values = values[np.isfinite(values)]
+    if len(values) and (span := np.ptp(values)) > 0:
+        earlier = () if ax.get_autoscaley_on() else ax.get_ylim()
+        limits = (values.min() - margin * span, values.max() + margin * span, *earlier)
+        ax.set_ylim(min(limits), max(limits))

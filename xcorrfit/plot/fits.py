@@ -1,0 +1,104 @@
+"""A fit through its data, with the residuals."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from xcorrfit.analysis import fits, layout
+from xcorrfit.analysis.campaigns import Data
+from xcorrfit.analysis.studies import Function
+from xcorrfit.core.arrays import Array
+from xcorrfit.plot import canvas, series, wording
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def fit(
+    data: Data, function: Function | None = None, *, ax: canvas.Panels = None, **options: Any
+) -> Array:
+    """The fitted points of each operator with the fit and its error band, above the residuals.
+
+    The residuals, and the band beside them, are in units of each point's error. They are as
+    correlated as the data, so they need not scatter about zero. Data that spans more than a
+    decade is on a logarithmic axis, where negative values are open marks at their size.
+
+    Parameters
+    ----------
+    data
+        The result of `fit`, or a correlator with the `function` and `options` of that verb.
+    ax
+        Two axes, or one, which is divided.
+
+    Returns
+    -------
+    The two axes.
+    """
+    parts = series.obtained(data, fits.fit, "fitted", {"function": function, **options})
+    if any("t" not in part.dims for part in parts.values()):
+        raise ValueError("This result has been cut down to one time. Plot it with its dim 't'.")
+    found = series.each(series.loaded(parts, "fitted", ["t"]), "status")
+    curves = [
+        (_name(label, operator, one, len(found) > 1), part.isel(t=part["used"].values))
+        for label, one in found
+        for operator, part in series.split(one, layout.joint_dims(one))
+        if part["used"].any()
+    ]
+    values = np.concatenate([one["observed"].values for _, one in curves] or [np.empty(0)])
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    errors = [np.abs(one["observed"]) > 3 * one["observed_err"] for _, one in curves]
+    log = bool(len(sizes) and sizes.max() > 10 * sizes.min() and any(x.any() for x in errors))
+    axes = top, bottom = canvas.panels(ax, [3, 1.3])
+    for index, (label, one) in enumerate(curves):
+        _draw(top, bottom, label, one, canvas.shifted(one["t"].values, index, len(curves)), log)
+    if not curves:
+        canvas.remark(top, "no point was fitted")
+    if log:
+        # Error bars that reach zero would stretch the axis without end.
+        top.set_yscale("log")
+    if len(found) == 1:
+        top.set_title(_verdict(found[0][1]), fontsize="medium")
+    top.set_ylabel("$|C(t)|$" if log and (values < 0).any() else "$C(t)$")
+    bottom.axhline(0, **canvas.GUIDE)
+    bottom.set(xlabel="$t$", ylabel=r"(data $-$ fit) / $\sigma$")
+    canvas.whole_ticks(bottom)
+    canvas.legend(top)
+    return axes
+
+
+def _draw(top: Axes, bottom: Axes, label: str, one: xr.Dataset, beside: Array, log: bool) -> None:
+    names = ("t", "observed", "observed_err", "fitted", "fitted_err")
+    t, observed, error, fitted, band = (one[name].values for name in names)
+    size, curve = (np.abs(observed), np.abs(fitted)) if log else (observed, fitted)
+    negative = log & (observed < 0)
+    look = canvas.points(top, t, size, error, label)
+    if negative.any():
+        hollow = {"markersize": 4, "markerfacecolor": "white", "zorder": 3, **look}
+        top.plot(t[negative], size[negative], linestyle="none", **hollow)
+    colour = look["color"]
+    top.plot(t, curve, color=colour, linewidth=1)
+    top.fill_between(t, curve - band, curve + band, color=colour, **canvas.BAND)
+    unit = np.where(error > 0, error, np.nan)
+    canvas.points(bottom, beside, (observed - fitted) / unit, unit / unit, **look)
+    bottom.fill_between(t, -band / unit, band / unit, color=colour, alpha=0.15, linewidth=0)
+
+
+def _name(label: str, operator: str, fit: xr.Dataset, several: bool) -> str:
+    """With several fits there is no title, so the legend gives each one's outcome."""
+    outcome = wording.failure(fit) or series.Quantity.of(fit, None).equation(fit)
+    return wording.joined(wording.joined(label, operator), outcome if several else "", by=": ")
+
+
+def _verdict(fit: xr.Dataset) -> str:
+    if failure := wording.failure(fit):
+        return f"The fit {failure}"
+    p_value = float(fit["p_value"])
+    return wording.joined(
+        series.Quantity.of(fit, None).equation(fit),
+        rf"$\chi^2$/dof = {float(fit['chi2']):.1f}/{int(fit['dof'])}",
+        f"$p$ = {p_value:#.2g}" if np.isfinite(p_value) else "",
+        by=",   ",
+    )

@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 from xcorrfit.io import writing
+from xcorrfit.io.reading import read
 from xcorrfit.io.writing import write_csv, write_netcdf
 
 
@@ -107,3 +108,17 @@ def test_csv_labels_stay_text(tmp_path):
     assert header == ["'+tag", "'=e"]
     assert [row[0] for row in rows] == ["'=1+1", "'@x", "-1", "'-x", "' =y", "a\r=b"]
     assert [float(row[1]) for row in rows] == list(frame["=e"])
+
+
+@pytest.mark.parametrize("gather", [0, 200])
+def test_large_data_is_written_in_slabs(tmp_path, dataset, gather, monkeypatch):
+    monkeypatch.setattr(writing, "GATHER_BYTES", gather)
+    pion = dataset["pion"].assign_attrs(unit="a")
+    more = dataset.assign(z=(1j * pion).T, mean=pion.mean("config"), n=("other", np.arange(5)))
+    child = more.drop_vars("config").chunk(config=(1, 2, 3), t=2, other=2)
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(coords={"config": more["config"]}), "a": child})
+    write_netcdf(tree, tmp_path / "a.nc", chunks={"config": 2})
+    with xr.open_datatree(tmp_path / "a.nc", auto_complex=True) as found:
+        xr.testing.assert_identical(found, tree)
+        assert found["a/z"].encoding["chunksizes"] == (2, 4, 2)
+    xr.testing.assert_equal(read(tmp_path / "a.nc", key="pion").drop_vars("t"), pion)

@@ -25,6 +25,11 @@ def name_axes(arrays: Mapping[str, xr.DataArray], options: ReadOptions) -> dict[
             named[name] = _name(array, options.dims, note)
         except UnsettledError as doubt:
             doubts[name] = doubt
+    lone = [name for name in named if arrays[name].ndim == 1]
+    if 0 < len(lone) < len(named):
+        # Beside whole ensembles, a function of t alone is a mean or a weight.
+        options.note(f"Left out, with no configurations: {listing(lone)}.")
+        named = {name: array for name, array in named.items() if name not in lone}
     models = list(named.values()) if options.dims is None else []
     for name in list(doubts):
         if (follower := like_siblings(arrays[name], models)) is not None:
@@ -62,7 +67,7 @@ def _name(
     array = _by_spelling(array, note)
     if dims is not None:
         array = _by_argument(array, dims)
-    elif not {"config", "t"} <= set(array.dims):
+    elif array.dims != ("t",) and not {"config", "t"} <= set(array.dims):
         array = _by_evidence(array, note)
     if PARTS in array.dims:
         array = as_complex(array, PARTS)
@@ -84,7 +89,7 @@ def _by_spelling(array: xr.DataArray, note: Callable[[str], None]) -> xr.DataArr
 
 def _by_argument(array: xr.DataArray, dims: tuple[str, ...]) -> xr.DataArray:
     old = list(array.dims)
-    if set(dims) in (set(old), set(old) - {"config"}):
+    if set(dims) - {PARTS} in (set(old) - {PARTS}, set(old) - {PARTS, "config"}):
         return array
     new = list(dims)
     if "config" in old and len(old) == len(new) + ("config" not in new):

@@ -32,12 +32,12 @@ def _pieces(path: Path, length: int) -> Iterator[bytes]:
         if opener is None:
             yield from iter(lambda: raw.read(length), b"")
             return
-        size, stored = 0, path.stat().st_size
+        size = 0
         try:
             with opener(raw) as stream:  # type: ignore[operator]
                 while piece := stream.read(length):
                     size += len(piece)
-                    check_decompressed(size, stored)
+                    check_decompressed(size, raw.tell())
                     yield piece
         except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
             raise ValueError(

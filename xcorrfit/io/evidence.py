@@ -11,10 +11,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 DECISIVE_RATIO = 3.0
+# Up to three values may as well be a value, its imaginary part and its error.
+SHORTEST = 4
 # With fewer times than this, smoothness is no evidence, and the ratio must be larger.
 SHORT, SHORT_RATIO = 6, 6.0
 # Mean square step over twice the variance: 1 for independent values, near 0 for a curve.
-ROUGHEST = 0.65
+ROUGHEST, PLAINLY_SMOOTH = 0.65, 0.15
 # log |x| of Gaussian noise about zero spreads by 1.11: more than this is not one quantity.
 WIDEST_SCATTER = 1.6
 SAMPLE, SAMPLE_OF_OTHERS = 256, 3
@@ -54,11 +56,18 @@ def find_axes(values: xr.Variable, config: int | None = None, t: int | None = No
         return Verdict(None, seen)
     if config is None and any(shape[a] > 1 and spread[a] < spread[quiet] / 2 for a in others):
         return Verdict(None, f"{seen}, but less still along another")
-    profile = _mean(np.moveaxis(logs, loud, 0).reshape(logs.shape[loud], -1))
+    profile, across = (
+        _mean(np.moveaxis(logs, axis, 0).reshape(logs.shape[axis], -1)) for axis in (loud, quiet)
+    )
+    roughness = _roughness(profile)
+    if shape[loud] < SHORTEST:
+        return Verdict(None, f"{seen}, and {shape[loud]} values are too few to tell")
     if _alternates(profile):
         return Verdict(None, f"{seen}, but every other value is tiny, like an imaginary part")
-    if shape[loud] >= SHORT and not _is_smooth(profile):
+    if shape[loud] >= SHORT and not roughness < ROUGHEST:
         return Verdict(None, f"{seen}, but not smoothly")
+    if not known and shape[quiet] >= SHORT and _roughness(across) < min(roughness, PLAINLY_SMOOTH):
+        return Verdict(None, f"{seen}, but more smoothly along the second")
     return Verdict((quiet, loud), seen)
 
 
@@ -74,13 +83,13 @@ def _spread(logs: NDArray[np.float64], axis: int) -> float:
     return float(np.median(np.nanstd(lines, axis=1, ddof=1))) if len(lines) else np.nan
 
 
-def _is_smooth(profile: NDArray[np.float64]) -> bool:
+def _roughness(profile: NDArray[np.float64]) -> float:
     profile = profile[np.isfinite(profile)]
-    if len(profile) < 3:
-        return False
+    if len(profile) < 3 or not profile.var() > 0:
+        return np.inf
     # Two steps at a time as well, for staggered correlators.
     step = min(np.mean((profile[lag:] - profile[:-lag]) ** 2) for lag in (1, 2))
-    return bool(step < ROUGHEST * 2 * profile.var(ddof=1))
+    return float(step / (2 * profile.var(ddof=1)))
 
 
 def _alternates(profile: NDArray[np.float64]) -> bool:

@@ -55,7 +55,9 @@ class Hdf5:
                     place = Location(_fetch, home, node.name, stamp_of(home))
                     shape = node.shape + node.dtype.shape
                     data = deferred(place, shape, _number_type(node.dtype))
-                arrays[name] = xr.DataArray(xr.Variable(_dims(node), data, _attrs(node)))
+                attrs = _attrs(node)
+                dims = ["t"] if data.ndim == 1 and GAMMAS[0] in attrs else _dims(node)
+                arrays[name] = xr.DataArray(xr.Variable(dims, data, attrs))
             return arrays
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from xcorrfit.io.keys import label_role
+from xcorrfit.io.limits import MAX_LABELS
 from xcorrfit.io.vocabulary import is_unnamed
 
 Note = Callable[[str], None]
@@ -66,6 +67,10 @@ def with_labels(
     array: xr.DataArray, t_start: int | None, period: int | None, note: Note
 ) -> xr.DataArray:
     """`array` with unique labels on `config` and `t`, and the caller's `t_start` and `period`."""
+    if max(array.sizes["config"], array.sizes["t"]) > MAX_LABELS:
+        raise ValueError(
+            f"its shape {array.shape} is past the limit of {MAX_LABELS:,} configurations or times."
+        )
     if "t" in array.coords:
         times = whole_if_possible(array["t"].values)
         if times.dtype.kind not in "if" or not np.isfinite(times).all():

@@ -5,6 +5,8 @@ MAX_EXPANSION = 200
 ALWAYS_ALLOWED_BYTES = 2**28
 MAX_DECOMPRESSED_BYTES = 2**32
 MAX_NESTING = 64
+# Labels are in memory even where the values are not.
+MAX_LABELS = 10**8
 
 
 def check_expansion(size: int, stored: int, advice: str) -> None:

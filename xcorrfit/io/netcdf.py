@@ -4,8 +4,9 @@ The netCDF library is not thread-safe, and xarray locks only part of opening a f
 call to it is made here, whole, under the lock that xarray's own reads take.
 """
 
+import mmap
 from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,8 @@ class NetCdf:
         refuse_unsuited(path, options)
         stamp = stamp_of(path)
         with _open(path) as file:
+            if file.data_model.startswith("NETCDF3"):
+                _check_classic_length(file, stamp[0])
             groups = list(_walk(file, (), {}, path.resolve(), stamp))
         top = groups[0][2]
         original = names.originals(top)
@@ -69,10 +72,51 @@ class NetCdf:
 def _open(path: Path) -> Iterator[Any]:
     import netCDF4
 
-    with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path) as file:
+    with ExitStack() as stack:
+        raw = stack.enter_context(path.open("rb"))
+        image = None
+        if raw.read(4) not in CLASSIC:
+            # Through a memory map, HDF5 shares nothing with a handle that the user holds on the
+            # same file. By name it does, and then crashes on the second read of string labels.
+            image = mmap.mmap(raw.fileno(), 0, access=mmap.ACCESS_READ)
+            stack.callback(_unmap, image)
+        stack.enter_context(NETCDF4_PYTHON_LOCK)
+        file = stack.enter_context(netCDF4.Dataset(path, memory=image))
         file.set_auto_maskandscale(False)
         file.set_auto_chartostring(False)
         yield file
+
+
+def _unmap(image: mmap.mmap) -> None:
+    # netCDF4 keeps hold of the memory of a file that it failed to open.
+    with suppress(BufferError):
+        image.close()
+
+
+def _check_classic_length(file: Any, stored: int) -> None:
+    """The library reads zeros past the end of a classic file, so hold its length to its header."""
+    count = 8 if file.data_model == "NETCDF3_64BIT_DATA" else 4
+    offset = 4 if file.data_model == "NETCDF3_CLASSIC" else 8
+
+    def field(value: Any) -> int:
+        size = (
+            len(value.replace("\ufffd", "?").encode())
+            if isinstance(value, str)
+            else np.asarray(value).nbytes
+        )
+        return count + size + -size % 4
+
+    def attributes(node: Any) -> int:
+        return 4 + count + sum(field(n) + 4 + field(node.getncattr(n)) for n in node.ncattrs())
+
+    least = 12 + 3 * count + sum(field(name) + count for name in file.dimensions) + attributes(file)
+    for name, node in file.variables.items():
+        least += field(name) + (node.ndim + 2) * count + attributes(node) + 4 + offset
+        least += int(node.size) * node.dtype.itemsize
+    if stored < least:
+        raise ValueError(
+            f"it has {stored:,} bytes of {least:,}, so it is cut short. Copy it again."
+        )
 
 
 def _fetch(path: Path, name: str, key: Key) -> NDArray[Any]:
@@ -93,8 +137,8 @@ def _walk(
         name: _variable(node, Location(_fetch, path, "/".join([*parts, name]), stamp))
         for name, node in group.variables.items()
     }
-    used = {dim for variable in variables.values() for dim in variable.dims}
-    own = {dim: inherited[dim] for dim in inherited if dim in used - set(group.dimensions)}
+    used = {pair for variable in variables.values() for pair in variable.sizes.items()}
+    own = {dim: index for dim, index in inherited.items() if (dim, index.size) in used}
     yield parts, own | variables, {name: group.getncattr(name) for name in group.ncattrs()}
     indexes = {name: variable for name, variable in variables.items() if variable.dims == (name,)}
     for name, child in group.groups.items():

@@ -15,8 +15,9 @@ from xcorrfit.io.hdf5 import as_numbers
 from xcorrfit.io.keys import select
 from xcorrfit.io.limits import check_decompressed
 from xcorrfit.io.protocol import ReadOptions
+from xcorrfit.io.text.counting import counts, is_whole
 from xcorrfit.io.text.layout import correlators
-from xcorrfit.io.text.table import Table, counts, is_whole
+from xcorrfit.io.text.table import Table
 from xcorrfit.io.vocabulary import meaning
 
 MAGIC = b"\x93NUMPY"

@@ -15,13 +15,14 @@ import pandas as pd
 import xarray as xr
 
 from xcorrfit.io import names
+from xcorrfit.io.streaming import append_in_slabs, streamable
 
 DiskChunks = Mapping[str, int] | Literal["auto"] | None
 
 # xarray's own convention for a DataArray that cannot be stored under its name.
 UNNAMED = "__xarray_dataarray_variable__"
 TRUE_NAME = "__xarray_dataarray_name__"
-# Lazy data up to this size is computed first, so workers need no access to the target's disk.
+# Lazy data is computed, brought to this process and written in pieces of about this size.
 GATHER_BYTES = 2**28
 AUTO_CHUNK_BYTES = 2**22
 
@@ -49,8 +50,15 @@ def write_netcdf(
         _check_chunks(chunks, {dim for node in nodes for dim in node.dims})
         if obj.nbytes <= GATHER_BYTES:
             obj = obj.compute()
-        storable = _tree(obj, chunks) if isinstance(obj, xr.DataTree) else _dataset(obj, chunks)
-        storable.to_netcdf(draft, engine="netcdf4", auto_complex=True)
+        groups = _groups(obj, chunks)
+        lazy = {name: streamable(group) for name, group in groups.items()}
+        rest = {name: group.drop_vars(lazy[name]).compute() for name, group in groups.items()}
+        ready = xr.DataTree.from_dict(rest) if isinstance(obj, xr.DataTree) else rest["/"]
+        ready.to_netcdf(draft, engine="netcdf4", auto_complex=True)
+        for name, group in groups.items():
+            if lazy[name]:
+                bare = xr.Dataset({key: group.variables[key] for key in lazy[name]})
+                append_in_slabs(draft, name, bare, GATHER_BYTES)
 
 
 def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
@@ -104,27 +112,22 @@ def _as_dataset(array: xr.DataArray) -> xr.Dataset:
     return array.to_dataset()
 
 
-def _dataset(dataset: xr.Dataset, chunks: DiskChunks) -> xr.Dataset:
-    dataset = _storable(dataset, chunks)
-    swaps = names.stand_ins([dataset])
-    return names.renamed(dataset, swaps).assign_attrs(names.record(swaps))
-
-
-def _tree(tree: xr.DataTree, chunks: DiskChunks) -> xr.DataTree:
-    nodes = {
-        tuple(node.relative_to(tree).split("/")) if node is not tree else (): _storable(
-            node.to_dataset(inherit=node is tree), chunks
-        )
-        for node in tree.subtree
-    }
+def _groups(obj: xr.Dataset | xr.DataTree, chunks: DiskChunks) -> dict[str, xr.Dataset]:
+    """What to store in each group of the file, under names that netCDF allows."""
+    nodes: dict[tuple[str, ...], xr.Dataset] = {}
+    if isinstance(obj, xr.DataTree):
+        for node in obj.subtree:
+            parts = () if node is obj else tuple(node.relative_to(obj).split("/"))
+            nodes[parts] = node.to_dataset(inherit=node is obj)
+    else:
+        nodes[()] = obj
+    nodes = {parts: _storable(node, chunks) for parts, node in nodes.items()}
     swaps = names.stand_ins(nodes.values(), [part for parts in nodes for part in parts])
     nodes[()] = nodes[()].assign_attrs(names.record(swaps))
-    return xr.DataTree.from_dict(
-        {
-            "/" + "/".join(swaps.get(part, part) for part in parts): names.renamed(node, swaps)
-            for parts, node in nodes.items()
-        }
-    )
+    return {
+        "/" + "/".join(swaps.get(part, part) for part in parts): names.renamed(node, swaps)
+        for parts, node in nodes.items()
+    }
 
 
 def _storable(dataset: xr.Dataset, chunks: DiskChunks) -> xr.Dataset:

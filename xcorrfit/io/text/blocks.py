@@ -61,6 +61,11 @@ def _number(times: Codes, labels: NDArray[Any] | None, lines: NDArray[np.int64])
             f"{lines[0]} to {lines[length - 1]}) has t = {labels[expected[row]]}. A row is "
             "missing or doubled: mend the file."
         )
+    if len(times) % length and times[0] == times[length - 1] + 1 and times[0] > times.min():
+        raise ValueError(
+            f"line {lines[0]}: the first block starts at t = {labels[times[0]]}, and the others "
+            f"at t = {labels[times.min()]}. Complete or remove that block."
+        )
     if left := len(times) % length:
         raise ValueError(
             f"line {lines[-1]}: the last block, from line {lines[-left]}, has {left} of the "

@@ -20,7 +20,7 @@ _SWAP = str.maketrans(",.", ".,")
 
 @dataclass(frozen=True)
 class Dialect:
-    """`delimiter` is None for white space. `margin` is what a row may have at its ends."""
+    """`delimiter` is None for white space; `brackets` is gvar's [a, b]; `pairs` C++'s (re,im)."""
 
     delimiter: str | None = None
     decimal_comma: bool = False
@@ -120,7 +120,7 @@ def _score(dialect: Dialect, lines: list[str]) -> tuple[int, int, int]:
         if not any(map(is_measurement, pieces)):
             digits += sum(len(piece) for piece in pieces if piece.isdigit())
             return digits, len(fields) * 1000, 0
-    return digits, sum(map(is_number, fields)), -spaced
+    return digits, sum(map(is_number, fields)), -sum(not is_number(f) for f in fields if f)
 
 
 def _is_one_column(lines: list[str]) -> bool:

@@ -30,6 +30,8 @@ def fill_grid(table: Table, plan: Plan, options: ReadOptions) -> dict[str, xr.Da
             codes[name] = np.arange(len(table.lines))
         else:
             codes[name], labels[name] = _factorise(table, position, name)
+    if "config" in labels and (np.diff(pd.unique(codes["config"])) < 0).any():
+        options.note("The configurations are not in the order of their numbers, and are sorted.")
     coords = _merge_replicas(codes, labels)
     coords |= _demote(codes, labels, options)
     present = {*codes, *([plan.along] if plan.across else [])}

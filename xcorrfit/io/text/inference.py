@@ -8,14 +8,15 @@ import xarray as xr
 
 from xcorrfit.io.evidence import Verdict, find_axes
 from xcorrfit.io.protocol import ReadOptions
+from xcorrfit.io.text.counting import cycles, label_columns
 from xcorrfit.io.text.plan import Plan, numbered_names
-from xcorrfit.io.text.table import Table, counts, is_whole
+from xcorrfit.io.text.table import Table
 from xcorrfit.io.vocabulary import PARTS, listing
 
 
 def infer_plan(table: Table, options: ReadOptions, *, tagged: bool) -> Plan:
     """The plan that the values settle. A `tagged` row is a configuration unless shown otherwise."""
-    labels = [] if options.columns == () else _label_columns(table, options)
+    labels = [] if options.columns == () else label_columns(table, options, tagged=tagged)
     rest = [i for i in range(table.width) if i not in labels]
     distinct = {i: len(pd.unique(table.column(i))) for i in labels}
     varying = [i for i in labels if distinct[i] > 1]
@@ -26,8 +27,13 @@ def infer_plan(table: Table, options: ReadOptions, *, tagged: bool) -> Plan:
     fixed = {_name(table, i): i for i in labels if distinct[i] == 1}
     unique = [i for i in varying if distinct[i] == len(table.lines)]
     recurring = [i for i in varying if i not in unique]
-    if recurring and (not unique or len(recurring) > 1 or _cycles(table, recurring[0])):
-        if len(rest) > 2 and len(varying) == 1 and 2 * distinct[varying[0]] > len(table.lines):
+    if recurring and (not unique or len(recurring) > 1 or cycles(table, recurring[0])):
+        few_repeats = 2 * distinct[varying[0]] > len(table.lines)
+        if (
+            len(rest) > 2
+            and len(varying) == 1
+            and (few_repeats or _axes(table, rest).axes == (0, 1))
+        ):
             unique = varying  # a row for each label, and one label twice: the grid will say where
         else:
             plan = _long(table, recurring, rest, options)
@@ -35,50 +41,6 @@ def infer_plan(table: Table, options: ReadOptions, *, tagged: bool) -> Plan:
     plan = _wide(table, unique[-1] if unique else None, rest, options, tagged)
     others = {_name(table, i): i for i in varying if i not in plan.index.values()}
     return replace(plan, index=plan.index | others | fixed)
-
-
-def _label_columns(table: Table, options: ReadOptions) -> list[int]:
-    """The columns at either end that count, and the fixed ones that come before such a column."""
-
-    def is_label(i: int) -> bool:
-        if i in table.words:
-            return True
-        real = not table.numbers[:, i].imag.any() if table.numbers.dtype.kind == "c" else True
-        return real and (i == 0 or is_whole(table.column(i))) and counts(table.column(i))
-
-    last = table.width - 1
-    if not table.words and is_whole(table.numbers):
-        # Whole values: only a first column that starts again is plainly something else.
-        return [0] if last in (1, 2) and options.dims is None and _cycles(table, 0) else []
-    lead = 0
-    while lead < last and (lead in table.words or lead == 0 or is_whole(table.numbers[:, lead])):
-        if not (lead in table.words or is_whole(table.numbers[:, lead]) or is_label(lead)):
-            break
-        lead += 1
-    end = max((i + 1 for i in range(lead) if is_label(i)), default=0)
-    labels = list(range(end))
-    if end < lead and end in table.bare and (end == 0 or table.width - lead <= 2):
-        column = table.column(end)
-        fixed = (column == column[0]).all()
-        if end > 0 and fixed:
-            labels = list(range(lead))
-        elif lead == 1 and not (fixed and (options.dims or len(column) == 1)):
-            raise ValueError(
-                f"column 1 holds whole numbers ({listing(column[:4].astype(int))}) that do not "
-                "count, so it may be labels or data. Give columns=('config',) or ('t',) if it "
-                "labels the rows, ('_',) to skip it, or columns=() if it is data."
-            )
-    tail = table.width
-    while tail - 1 > len(labels) and is_label(tail - 1):
-        tail -= 1
-    return labels + list(range(tail, table.width))
-
-
-def _cycles(table: Table, position: int) -> bool:
-    """Whether a column starts again from its first value, after other values."""
-    column = table.column(position)
-    again = np.flatnonzero(column == column[0])
-    return len(again) > 1 and again[1] > 1 and (position in table.words or counts(column))
 
 
 def _long(table: Table, varying: list[int], rest: list[int], options: ReadOptions) -> Plan:
@@ -94,7 +56,7 @@ def _long(table: Table, varying: list[int], rest: list[int], options: ReadOption
     if 3 * np.count_nonzero(repeat) > len(repeat) or len(free) == 1:
         axes[None] = repeat
     given = [dim for dim in options.dims or () if dim != PARTS]
-    if options.one_config or (given and len(free) == 1 and _cycles(table, free[0])):
+    if options.one_config or (given and len(free) == 1 and cycles(table, free[0])):
         if len(numeric) != 1:
             raise _open_question(table, varying, "several columns could be the time")
         index = {"t": numeric[0]}
@@ -105,7 +67,7 @@ def _long(table: Table, varying: list[int], rest: list[int], options: ReadOption
             config, t = (list(axes)[axis] for axis in verdict.axes)
             found = {"t": t, "config": config}
             index = {name: i for name, i in found.items() if i is not None}
-        elif len(numeric) == 1 and (len(free) > 1 or _cycles(table, numeric[0])):
+        elif len(numeric) == 1 and (len(free) > 1 or cycles(table, numeric[0])):
             options.note(f"Time is {_columns(numeric)}, which starts again with each block.")
             index = {"t": numeric[0]}
             if None not in axes and len(free) == 2:
@@ -166,7 +128,7 @@ def _wide(
         down, along = dims
     elif rows == 1 and (tagged or dims or options.one_config):
         down, along = "config", "t"
-    elif dims or options.one_config or (len(rest) == 1 and label is not None):
+    elif dims or options.one_config or (label is not None and _is_one_correlator(table, rest)):
         if label is None and len(rest) == 2 and PARTS not in (options.dims or ()):
             raise _open_question(table, [], "the two columns may be a complex value, or not")
         labels = [] if label is None else [label]
@@ -186,20 +148,22 @@ def _wide(
 def _orientation(
     table: Table, label: int | None, rest: list[int], options: ReadOptions, tagged: bool
 ) -> tuple[str, str]:
-    values = table.numbers[:256, rest[:256]]
-    verdict = find_axes(xr.Variable(("row", "column"), values))
-    seen = verdict.seen.replace(f"length {len(values)} ", "\0", 1 if len(table.lines) > 256 else 0)
-    seen = seen.replace("\0", f"length {len(table.lines)} ")
+    verdict = _axes(table, rest)
+    seen = verdict.seen
     if verdict.axes == (1, 0) and len(rest) <= 3:
-        with np.errstate(all="ignore"):
-            ratios = np.abs(values[:, 1:] / values[:, :1])
-        if np.mean((ratios > 0.5) & (ratios < 2)) < 0.7:
-            verdict = Verdict(None, seen)
+        values = np.abs(table.numbers[:256, rest])
+        alike = (values[:, 1:] < 2 * values[:, :1]) & (2 * values[:, 1:] > values[:, :1])
+        verdict = verdict if alike.mean() > 0.7 else Verdict(None, seen)
     if verdict.axes is not None:
         options.note(f"Time is the axis along which the values change most: {seen}.")
         return ("config", "t") if verdict.axes == (0, 1) else ("t", "config")
     if tagged and len(rest) > 3:
         return "config", "t"
+    if len(rest) == 1:
+        raise ValueError(
+            f"it is one column of {len(table.lines)} numbers, with nothing to mark the times. If "
+            "it is one configuration, give dims=('t',); otherwise add a column for t."
+        )
     single = (
         " If it is one complex configuration, give columns=('t', 're', 'im'); averages with "
         "errors cannot be fitted."
@@ -209,6 +173,19 @@ def _orientation(
         f"are the times: {seen}. Give dims=('config', 't') for a row per configuration, or "
         f"dims=('t', 'config') for a row per time.{single * (len(rest) == 2)}"
     )
+
+
+def _axes(table: Table, rest: list[int]) -> Verdict:
+    return find_axes(xr.Variable(("row", "column"), table.numbers[:, rest[0] : rest[-1] + 1]))
+
+
+def _is_one_correlator(table: Table, rest: list[int]) -> bool:
+    """Whether the columns are one value, or one with a small imaginary part and not an error."""
+    if len(rest) != 2 or table.numbers.dtype.kind == "c":
+        return len(rest) == 1
+    first, second = (table.numbers[:, i] for i in rest)
+    signed = not second.any() or second.min() < 0 < second.max()
+    return bool(signed and np.mean(np.abs(second) < np.abs(first) / 10) > 0.7)
 
 
 def _name(table: Table, position: int) -> str:
@@ -221,6 +198,12 @@ def _columns(positions: list[int]) -> str:
 
 def _open_question(table: Table, labels: list[int], seen: str) -> ValueError:
     example = ["_"] * min(table.width, 12)
+    if len(labels) > 1 and table.width - len(labels) > 5:
+        example = ["config", *(f"index{i}" for i in labels[1:])]
+        return ValueError(
+            f"{_columns(labels)} count, and {seen}. If the others are times, name the first, as "
+            f"in columns={tuple(example)}; otherwise name all, with '_' for those to skip."
+        )
     fastest = sorted(labels, key=lambda i: -np.sum(table.column(i)[1:] != table.column(i)[:-1]))
     values = [i for i in range(table.width) if i not in labels]
     for name, found in (("config", fastest[1:][-1:]), ("t", fastest[:1]), ("value", values[:1])):

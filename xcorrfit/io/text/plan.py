@@ -8,7 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from xcorrfit.io.protocol import ReadOptions
-from xcorrfit.io.text.table import Table, counts, is_whole
+from xcorrfit.io.text.counting import counts, is_whole
+from xcorrfit.io.text.table import Table
 from xcorrfit.io.vocabulary import CONFIG_WORD, is_counter, listing, meaning
 
 SKIP = ("_", "-", "", "skip")
@@ -85,7 +86,11 @@ def plan_from_names(table: Table, options: ReadOptions) -> Plan | None:
         )
     numbered = len(rest) > 1 and numbered_names([names[i] for i in rest])
     down = {"t", "config"} & set(index)
-    if numbered and (down == {"config"} or (down == {"t"} and not options.one_config)):
+    by_time = down == {"t"} and not options.one_config
+    if by_time and numbered and numbered[0] == "other":
+        # c1, c2 beside times that start again are correlators, not configurations.
+        by_time = not pd.DataFrame({i: table.column(i) for i in index.values()}).duplicated().any()
+    if numbered and (down == {"config"} or by_time):
         return _wide(index, tuple(rest), numbered, options)
     return Plan(index, _values(names, roles, rest, index, table, options))
 

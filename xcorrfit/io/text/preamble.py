@@ -49,11 +49,17 @@ def read_preamble(text: str) -> Preamble:
             size += len(line) // 16
             if len(sample) >= SAMPLE_ROWS or (size > SAMPLE_FIELDS and len(sample) > 7):
                 break
+    if nested := [n for n, (_, line) in sample.items() if re.match(r"\S*\s*\[\s*\[", line)]:
+        raise ValueError(f"line {nested[0]}: nested lists are not read. Save them as HDF5 or .npz.")
     dialect = sniff([line for _, line in sample.values()]) if sample else Dialect()
     rows = {n: dialect.split(dialect.normalise(line)) for n, (_, line) in sample.items()}
     body = _body(list(rows.values()))
     width = len(body[0])
-    words = tuple(i for i in range(width) if _holds_words([row[i] for row in body]))
+    # Tagged rows differ in length, so all of them have a say on the first column.
+    firsts = [row[0] for row in rows.values() if any(map(is_measurement, row[1:]))]
+    columns = [[row[i] for row in body] for i in range(width)]
+    columns[0] = firsts if len(firsts) > len(body) else columns[0]
+    words = tuple(i for i, column in enumerate(columns) if _holds_words(column))
     numbers = list(rows)
     first = next(
         (

@@ -90,6 +90,7 @@ def _parse_untidy(
         if not line.startswith(COMMENT)
     }
     tagged = top.words == (0,) and top.header is None
+    ends = {0, top.width - 1} - set(top.words)
     groups: dict[int, tuple[list[str], list[int]]] = {}
     for line, number in zip(lines, numbers.tolist(), strict=True):
         line = dialect.trim(line)
@@ -97,8 +98,11 @@ def _parse_untidy(
             continue
         fields = line.split(dialect.delimiter) if '"' not in line else dialect.split(line)
         width = len(fields)
-        odd = width != top.width or not is_number(fields[-1].strip())
-        if odd and _outline(line) in titles:
+        if (
+            titles
+            and (width != top.width or not all(is_number(fields[i].strip()) for i in ends))
+            and _outline(line) in titles
+        ):
             remarks[number] = dialect.as_written(line)
             continue
         if width != top.width and not (tagged and width > 1):

@@ -21,8 +21,8 @@ GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "zorder": 1}
 BAND: dict[str, Any] = {"alpha": 0.25, "linewidth": 0}
 
 
-def matplotlib(module: str) -> ModuleType:
-    return require(f"matplotlib.{module}", extra="plot", purpose="Plotting")
+def matplotlib(module: str = "") -> ModuleType:
+    return require(f"matplotlib.{module}".rstrip("."), extra="plot", purpose="Plotting")
 
 
 def panels(ax: Panels, heights: Sequence[float]) -> Array:
@@ -77,12 +77,14 @@ def entry(label: str) -> str:
     return f" {label}" if label.startswith("_") else label
 
 
-def legend(ax: Axes) -> None:
+def legend(ax: Axes, **inside: Any) -> None:
+    """Inside the axes, or beside them if it is long."""
     handles, labels = ax.get_legend_handles_labels()
     if not handles:
         return
     beside: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
-    box = ax.legend(frameon=False, fontsize="small", **(beside if len(labels) > 8 else {}))
+    beside["ncols"] = -(-len(labels) // 14)
+    box = ax.legend(frameon=False, fontsize="small", **(beside if len(labels) > 8 else inside))
     for text in box.get_texts():
         text.set_text(text.get_text().lstrip())
 
@@ -109,7 +111,8 @@ def named_ticks(ax: Axes, labels: Sequence[str]) -> None:
 
 def frame(ax: Axes, ends: Sequence[Array], margin: float = 0.08) -> None:
     """Limit y to these values, and to whatever an earlier plot on these axes asked to show."""
-    ax.ticklabel_format(axis="y", useOffset=False) if ax.get_yscale() == "linear" else None
+    if ax.get_yscale() == "linear":
+        ax.yaxis.set_major_formatter(matplotlib("ticker").ScalarFormatter(useOffset=False))
     values = np.concatenate([np.ravel(end) for end in ends] or [np.empty(0)])
     values = values[np.isfinite(values)]
     if len(values) and (span := np.ptp(values)) > 0:

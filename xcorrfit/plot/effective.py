@@ -56,18 +56,15 @@ def effective_mass(
         colours[label] = look["color"]
         columns.append((t, mass, error))
     t, mass, error = np.concatenate(columns, axis=1)
-    known = error < NOISY * np.abs(mass)
-    shown: list[Array] = []
+    plateaus = []
     for label, one in fits:
         colour = colours.get(label, "0.3") if len(fits) > 1 else "0.3"
         if (band := _band(axes, label, one, t[np.isfinite(mass)], colour)) is not None:
-            # The later half of the range is a plateau also for a fit of several states.
-            first, last, energy, width = band
-            late = (t >= (first + last) / 2) & (t <= last) & known
-            reach = np.abs(mass - energy)[late] + error[late]
-            half = max(4 * np.median(reach) if late.any() else NOISY * abs(energy), 4 * width)
-            shown.append(energy + half * np.array([-1, 1.5]))
-    canvas.frame(axes, shown or [(mass + sign * error)[known] for sign in (-1, 1)])
+            plateaus.append(_plateau(columns, *band))
+    known = error < NOISY * np.abs(mass)
+    if 5 * (known & (mass < 0)).sum() < known.sum():
+        known &= mass > 0  # a contact term, not the backward half of a periodic correlator
+    canvas.frame(axes, plateaus or [(mass + sign * error)[known] for sign in (-1, 1)])
     if not np.isfinite(mass).any():
         canvas.remark(axes, "no time has an effective mass")
     axes.set(xlabel="$t$", ylabel=r"$m_\mathrm{eff}(t)$")
@@ -92,9 +89,27 @@ def _band(
         return None
     quantity = series.Quantity.of(fit, "energy" if "energy" in fit else None)
     if "used" in fit:
-        t = fit["t"].values[fit["used"].any(layout.joint_dims(fit)).values]
+        t = fit["t"].values[fit["used"].any(layout.joint_dims(fit["used"])).values]
     ends, energy, error = [t.min(), t.max()], float(quantity(fit)), float(quantity(fit, "_err"))
     words = canvas.entry(wording.joined(label, quantity.equation(fit)))
     ax.fill_between(ends, energy - error, energy + error, color=colour, label=words, **canvas.BAND)
     ax.plot(ends, [energy, energy], color=colour, linewidth=1)
     return ends[0], ends[1], energy, error if np.isfinite(error) else 0
+
+
+def _plateau(
+    columns: list[tuple[Array, Array, Array]],
+    first: float,
+    last: float,
+    energy: float,
+    width: float,
+) -> Array:
+    """Limits that show the scatter about `energy` of the series that lies closest to it."""
+    scatters = []
+    for t, mass, error in columns:
+        # The later half of the range is a plateau also for a fit of several states.
+        late = (t >= (first + last) / 2) & (t <= last) & (error < NOISY * np.abs(mass))
+        if late.any():
+            scatters.append(np.median((np.abs(mass - energy) + error)[late]))
+    half = max(min([4 * x for x in scatters] + [NOISY * abs(energy)]), 4 * width)
+    return energy + half * np.array([-1, 1.5])

@@ -44,7 +44,7 @@ def fit(
     curves = [
         (_name(label, operator, one, len(found) > 1), part.isel(t=part["used"].values))
         for label, one in found
-        for operator, part in series.split(one, layout.joint_dims(one))
+        for operator, part in series.split(one, layout.joint_dims(one["used"]))
         if part["used"].any()
     ]
     values = np.concatenate([one["observed"].values for _, one in curves] or [np.empty(0)])
@@ -53,11 +53,12 @@ def fit(
     log = bool(len(sizes) and sizes.max() > 10 * sizes.min() and any(x.any() for x in errors))
     axes = top, bottom = canvas.panels(ax, [3, 1.3])
     for index, (label, one) in enumerate(curves):
-        _draw(top, bottom, label, one, canvas.shifted(one["t"].values, index, len(curves)), log)
+        look = _draw(top, label, one, log)
+        beside = canvas.shifted(one["t"].values, index, len(curves))
+        _residuals(bottom, one, beside, look, alpha=0.25 / len(curves))
     if not curves:
         canvas.remark(top, "no point was fitted")
     if log:
-        # Error bars that reach zero would stretch the axis without end.
         top.set_yscale("log")
     if len(found) == 1:
         top.set_title(_verdict(found[0][1]), fontsize="medium")
@@ -69,21 +70,26 @@ def fit(
     return axes
 
 
-def _draw(top: Axes, bottom: Axes, label: str, one: xr.Dataset, beside: Array, log: bool) -> None:
-    names = ("t", "observed", "observed_err", "fitted", "fitted_err")
-    t, observed, error, fitted, band = (one[name].values for name in names)
+def _draw(ax: Axes, label: str, one: xr.Dataset, log: bool) -> Any:
+    t, observed, fitted, band = (one[n].values for n in ("t", "observed", "fitted", "fitted_err"))
     size, curve = (np.abs(observed), np.abs(fitted)) if log else (observed, fitted)
-    negative = log & (observed < 0)
-    look = canvas.points(top, t, size, error, label)
-    if negative.any():
+    look = canvas.points(ax, t, size, one["observed_err"].values, label)
+    if (negative := log & (observed < 0)).any():
         hollow = {"markersize": 4, "markerfacecolor": "white", "zorder": 3, **look}
-        top.plot(t[negative], size[negative], linestyle="none", **hollow)
-    colour = look["color"]
-    top.plot(t, curve, color=colour, linewidth=1)
-    top.fill_between(t, curve - band, curve + band, color=colour, **canvas.BAND)
-    unit = np.where(error > 0, error, np.nan)
-    canvas.points(bottom, beside, (observed - fitted) / unit, unit / unit, **look)
-    bottom.fill_between(t, -band / unit, band / unit, color=colour, alpha=0.15, linewidth=0)
+        ax.plot(t[negative], size[negative], linestyle="none", **hollow)
+    ax.plot(t, curve, color=look["color"], linewidth=1)
+    ax.fill_between(t, curve - band, curve + band, color=look["color"], **canvas.BAND)
+    return look
+
+
+def _residuals(ax: Axes, one: xr.Dataset, beside: Array, look: Any, alpha: float) -> None:
+    unit = one["observed_err"].where(one["observed_err"] > 0).values
+    residuals, band = (
+        (one["observed"] - one["fitted"]).values / unit,
+        one["fitted_err"].values / unit,
+    )
+    canvas.points(ax, beside, residuals, np.ones(len(unit)), **look)
+    ax.fill_between(one["t"].values, -band, band, color=look["color"], alpha=alpha, linewidth=0)
 
 
 def _name(label: str, operator: str, fit: xr.Dataset, several: bool) -> str:

@@ -17,8 +17,9 @@ from xcorrfit.plot import canvas, series, wording
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-LOOSE = 5
-"""A fit whose error is this many times the typical one is drawn, but does not widen the frame."""
+LOOSE, FAR = 5, 20
+"""A fit does not widen the frame if its error is LOOSE times the typical one, or if it lies FAR
+errors from the average: either would hide the plateau."""
 
 _TITLES = {"t_min": r"$t_\mathrm{min}$", "t_max": r"$t_\mathrm{max}$"}
 
@@ -35,6 +36,7 @@ def scan(
     """The energy, the p-value and the weight in `average` of each fit, against its first time.
 
     The band is the average, with its whole error. A fit that failed is a cross at zero weight.
+    The frame is set by the plateau, so a fit that is far off may lie outside the first panel.
 
     Parameters
     ----------
@@ -70,10 +72,16 @@ def scan(
         for label, line in series.split(one, [d for d in one["status"].dims if d != dim]):
             beside, index = canvas.shifted(at, index, count), index + 1
             look = _draw(axes, wording.joined(name, label), line, beside, quantity)
+        values, errors = quantity(one).values, quantity(one, "_err").values
+        typical = np.quantile(errors[np.isfinite(errors)], 0.25) if np.isfinite(errors).any() else 0
+        telling = ~(errors > LOOSE * typical)
         if mean is not None and quantity.name in mean:
-            colour = look["color"] if len(scans) > 1 else "0.3"
-            shown += _band(top, name, mean, quantity, colour)
-        shown += _telling(quantity(one).values, quantity(one, "_err").values)
+            value, error = float(quantity(mean)), float(quantity(mean, "_err"))
+            words = wording.joined(name, f"average: {quantity.equation(mean)}")
+            _band(top, words, value, error, look["color"] if len(scans) > 1 else "0.3")
+            telling &= ~(np.abs(values - value) > FAR * max(error, typical))
+            shown.append(value + 3 * error * np.array([-1, 1]))
+        shown += [(values + sign * np.nan_to_num(errors))[telling] for sign in (-1, 1)]
     canvas.frame(top, shown)
     if not any((one["status"] == 0).any() for _, one in scans):
         canvas.remark(top, "every fit failed")
@@ -131,19 +139,8 @@ def _draw(axes: Array, label: str, line: xr.Dataset, x: Array, quantity: series.
     return look
 
 
-def _band(ax: Axes, name: str, mean: xr.Dataset, quantity: series.Quantity, colour: str) -> Any:
-    value, error = float(quantity(mean)), float(quantity(mean, "_err"))
-    if not np.isfinite(value + error):
-        return []
-    words = canvas.entry(wording.joined(name, f"average: {quantity.equation(mean)}"))
-    ax.axhspan(value - error, value + error, color=colour, label=words, **canvas.BAND)
-    ax.axhline(value, color=colour, linewidth=1)
-    return [value + 2 * error * np.array([-1, 1])]
-
-
-def _telling(values: Array, errors: Array) -> list[Array]:
-    """The ends of the error bars that should be in the frame."""
-    if not (finite := np.isfinite(errors)).any():
-        return [values]
-    kept = errors <= LOOSE * np.quantile(errors[finite], 0.25)
-    return [values[kept] - errors[kept], values[kept] + errors[kept]]
+def _band(ax: Axes, label: str, value: float, error: float, colour: str) -> None:
+    if np.isfinite(value + error):
+        words = canvas.entry(label)
+        ax.axhspan(value - error, value + error, color=colour, label=words, **canvas.BAND)
+        ax.axhline(value, color=colour, linewidth=1)

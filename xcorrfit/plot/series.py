@@ -35,9 +35,7 @@ def obtained(
                 "effect. Leave it out, or plot the correlator."
             )
         return parts
-    if any("config" not in part.dims for part in parts.values()) and not any(
-        "config" in part.dims for part in parts.values()
-    ):
+    if parts and not any("config" in part.dims for part in parts.values()):
         raise ValueError(
             f"This plot needs a correlator or the result of `{name}`, and this has neither the dim "
             f"'config' nor the variable {variable!r}."
@@ -61,13 +59,13 @@ def parts_of(result: xr.Dataset | xr.DataTree) -> Parts:
     }
 
 
-def loaded(parts: Parts, variable: str, along: Sequence[Hashable], times: int = 1) -> Parts:
+def loaded(parts: Parts, variable: str, along: Sequence[Hashable]) -> Parts:
     """In memory, without samples, unless `variable` has too many series along its other dims."""
     sizes = [
         {dim: size for dim, size in part[variable].sizes.items() if dim not in along}
         for part in parts.values()
     ]
-    if (count := times * sum(math.prod(own.values()) for own in sizes)) > MOST:
+    if (count := sum(math.prod(own.values()) for own in sizes)) > MOST:
         dims = {dim: size for own in sizes for dim, size in own.items() if size > 1}
         advice = f"along {dims}, as in .isel({next(iter(dims))}=0)" if dims else ""
         nodes = f"a node, as in [{next(iter(parts))!r}]" if len(parts) > 1 else ""

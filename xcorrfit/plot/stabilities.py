@@ -30,7 +30,7 @@ def stability(
     """Under each correlation model, the mean and standard deviation of chi2 over the blocks.
 
     A solid line is the same model's fit to all configurations, and a dashed one the degrees of
-    freedom. Blocks whose fit failed are left out, and counted above their model.
+    freedom of a block. Blocks whose fit failed are left out, and counted above their model.
 
     Parameters
     ----------
@@ -62,14 +62,19 @@ def stability(
         axes.hlines(whole, x - half, x + half, colour, linewidth=1.2, label=canvas.entry(words))
         if quantity.name == "chi2":
             dof, _ = _moments(one["dof"].transpose(*_DIMS).values, good)
-            words = "" if index else "degrees of freedom"
+            words = "" if index else "dof of a block"
             axes.hlines(dof, at - 0.5, at + 0.5, linestyles="--", label=words, **canvas.GUIDE)
     for i in np.flatnonzero(failures).tolist():
         place = axes.get_xaxis_transform()
         axes.text(i, 1.01, f"{failures[i]} failed", transform=place, ha="center", size="x-small")
     canvas.named_ticks(axes, [wording.plain(model) for model in models])
     axes.set_ylabel(wording.symbol(str(quantity)))
-    canvas.legend(axes)
+    if quantity.name == "chi2" and any((x["chi2"] > 30 * x["dof"]).any() for _, x in found):
+        axes.set_yscale("log")  # or one model that has broken down would flatten all the others
+    axes.margins(y=0.04 + 0.06 * min(len(found), 3))
+    if quantity.name == "chi2" and axes.get_yscale() == "linear":
+        axes.set_ylim(bottom=0, auto=None)
+    canvas.legend(axes, loc="upper center", ncols=3)
     return axes
 
 

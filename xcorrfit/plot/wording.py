@@ -15,7 +15,7 @@ _TEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", **{c: rf"\{c}" fo
 
 def plain(label: object) -> str:
     """`label`, such that neither matplotlib nor TeX takes any of it for markup."""
-    if matplotlib("text").mpl.rcParams["text.usetex"]:
+    if matplotlib().rcParams["text.usetex"]:
         return str(label).translate(str.maketrans(_TEX))
     return str(label).replace("$", r"\$")
 

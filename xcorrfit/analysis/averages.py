@@ -32,7 +32,9 @@ _PER_FIT = (
 )
 
 
-def average(result: Results, dims: str | Sequence[str] | None = None) -> Results:
+def average(
+    result: Results, dims: str | Sequence[str] | None = None, *, debias: bool = False
+) -> Results:
     """Average the fits of a scan, each weighted by exp(-(chi2_equivalent + 2 P + 2 N_cut) / 2).
 
     Failed fits get no weight. If no fit has a p-value above 0.01, a warning and the summary say so.
@@ -42,6 +44,9 @@ def average(result: Results, dims: str | Sequence[str] | None = None) -> Results
     dims
         The dims to average over; by default all of `function`, `correlation`, `t_min` and `t_max`
         that the result has.
+    debias
+        Average each fit less its <parameter>_bias. Skewed noise shifts all the fits one way, so
+        averaging does not reduce that bias; the summary says when it matters.
 
     Returns
     -------
@@ -49,12 +54,14 @@ def average(result: Results, dims: str | Sequence[str] | None = None) -> Results
     <parameter>_stat and <parameter>_sys are its parts; `p_value_best` is the largest p-value.
     """
     if isinstance(result, xr.Dataset):
-        return _average(result, dims, lone=True)
-    averages = {path: _average(part, dims, lone=False) for path, part in results_in(result)}
+        return _average(result, dims, debias, lone=True)
+    averages = {path: _average(part, dims, debias, lone=False) for path, part in results_in(result)}
     return xr.DataTree.from_dict({f"/{path}": part for path, part in averages.items()})
 
 
-def _average(result: xr.Dataset, dims: str | Sequence[str] | None, *, lone: bool) -> xr.Dataset:
+def _average(
+    result: xr.Dataset, dims: str | Sequence[str] | None, debias: bool, *, lone: bool
+) -> xr.Dataset:
     settings, axes = results.settings_of(result), results.axes_in(result)
     own = result["chi2"].dims if "chi2" in result else ()
     over = [d for d in own if d in SCANNED] if dims is None else np.atleast_1d(dims).tolist()
@@ -87,6 +94,11 @@ def _average(result: xr.Dataset, dims: str | Sequence[str] | None, *, lone: bool
     if f"{first}_bias" in result:
         inputs["bias"] = results.flatten(result, axes, "_bias"), [*over, "param"]
         outputs["bias"] = (size,), float
+        if debias:
+            inputs["values"] = inputs["values"][0] - inputs["bias"][0], inputs["values"][1]
+            inputs["bias"] = 0 * inputs["bias"][0], inputs["bias"][1]
+    elif debias:
+        raise ValueError("debias=True needs the bias, which comes with errors='calibrated' only.")
     if "tau_int" in result:
         inputs["tau_int"], outputs["tau_int"] = (result["tau_int"].variable, over), ((), float)
     kernel = _Averages(
@@ -103,7 +115,9 @@ def _average(result: xr.Dataset, dims: str | Sequence[str] | None, *, lone: bool
     coords = {name: x.variable for name, x in result.coords.items() if "t" not in x.dims}
     coords |= results.parameter_coordinates(axes)
     parameters = {name: list(dims) for name, dims in axes.items()}
-    attrs = results.attributes({**settings, "parameters": parameters, "averaged": over})
+    attrs = results.attributes(
+        {**settings, "parameters": parameters, "averaged": over, "debias": debias}
+    )
     return xr.Dataset(variables, coords, attrs)
 
 

@@ -167,7 +167,7 @@ def fit_selection(
             for named in (function, correlation)
         },
     }
-    return _labelled(selection, found, axes, period).assign_attrs(results.attributes(settings))
+    return _labelled(selection, found, axes, period, results.attributes(settings))
 
 
 def _own_part(options: Options, curve: Curve) -> Options:
@@ -180,7 +180,11 @@ def _own_part(options: Options, curve: Curve) -> Options:
 
 
 def _labelled(
-    selection: Selection, found: dict[str, Any], axes: results.Axes, period: xr.Variable
+    selection: Selection,
+    found: dict[str, Any],
+    axes: results.Axes,
+    period: xr.Variable,
+    attrs: dict[str, Any],
 ) -> xr.Dataset:
     data, batch = selection.data, tuple(selection.batch)
     joint = layout.joint_dims(data)
@@ -197,7 +201,7 @@ def _labelled(
     # Positions are labels too: they key the draws, and name the elements of `param`.
     own |= {dim: np.arange(data.sizes[dim]) for dim in ("ensemble", *joint) if dim in data.dims}
     kept = layout.kept_coordinates(data) | layout.period_coordinate(period)
-    return xr.Dataset(variables, {**own, **kept, **selection.extra})
+    return xr.Dataset(variables, {**own, **kept, **selection.extra}, attrs)
 
 
 def _beyond_period(selection: Selection, period: xr.Variable, points: Points) -> xr.Variable:
@@ -222,7 +226,7 @@ def _require_starts(name: str, curve: Curve, keys: list[Key], covered: set[Key])
 
 def _require_points(selection: Selection, curve: Curve, priors: Mapping[Row, Any]) -> None:
     """Raise if no fit of the batch has more points and priors than parameters."""
-    most = int(selection.flat_mask().sum("_point").values.max())
+    most = int(selection.flat_mask().values.sum(axis=-1).max())
     keys = keys_of(curve.parameters, curve.points)
     n_priors = len({row.key for row in priors} & set(keys))
     if most + n_priors <= len(keys):

@@ -65,6 +65,12 @@ def on_fit(result: xr.Dataset, index: int, row: Row) -> Iterator[str]:
             "Note: without calibration there is no p-value. The naive one misleads unless the "
             "correlations are known well."
         )
+    bias, error = row.get("energy_bias[0]", 0), row.get("energy_err[0]", np.inf)
+    if "p_value_best" in row and abs(bias) > 0.4 * error:
+        yield (
+            f"Note{{}}: skewed noise biases this average by {bias / error:+.1f} of its error. "
+            "average(debias=True) removes that."
+        )
     if _ghost(row):
         yield (
             "Warning{}: the lowest state has no significant amplitude and a higher one has, so "
@@ -78,8 +84,8 @@ def on_fit(result: xr.Dataset, index: int, row: Row) -> Iterator[str]:
 
 
 def autocorrelated(tau_int: float, n_config: int) -> bool:
-    """Whether tau_int is further above 1/2 than it comes for 97% of independent chains."""
-    return bool(n_config > 0 and tau_int > max(0.5 + 4 / n_config**0.5, 0.65))
+    """Whether tau_int is further above 1/2 than it comes for about 98% of independent chains."""
+    return bool(n_config > 0 and tau_int > max(0.5 + 4.5 / n_config**0.5, 0.65))
 
 
 def placed(note: str, places: list[str]) -> str:

@@ -63,6 +63,8 @@ def _heading(result: xr.Dataset, lone: bool) -> str:
     words.append(f"{settings['errors']} errors")
     if "averaged" in settings:
         words.append(f"averaged over {', '.join(settings['averaged'])}")
+    if settings.get("debias"):
+        words.append("less the bias")
     plugins = {
         f"{origin['package']} {origin['version']}"
         for origin in settings["plugins"].values()

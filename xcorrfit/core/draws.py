@@ -48,13 +48,14 @@ class Draws:
 
     def counts(self, draws: slice, n_config: int) -> Floats:
         """(B, draws, N): how often a bootstrap resample holds each configuration."""
-        words, owner = self._words(_BOOTSTRAP, draws, n_config)
-        words >>= np.uint64(32)
-        words *= np.uint64(n_config)
-        words >>= np.uint64(32)
-        picks = words.view(np.int64).reshape(-1, n_config)
+        words, owner = self._words(_BOOTSTRAP, draws, (n_config + 1) // 2)
+        halves = words.astype("<u8", copy=False).view("<u4")[..., :n_config]
+        picks = np.multiply(halves, n_config, dtype=np.int64).reshape(-1, n_config)
+        picks >>= 32
         picks += np.arange(0, picks.size, n_config)[:, None]
-        counts = np.bincount(picks.ravel(), minlength=picks.size).astype(float).reshape(words.shape)
+        counts = (
+            np.bincount(picks.ravel(), minlength=picks.size).astype(float).reshape(halves.shape)
+        )
         return counts if len(owner) == 1 else counts[owner]
 
     def normals(self, draws: slice, width: int) -> Floats:
@@ -66,10 +67,11 @@ class Draws:
 
     def _words(self, stream: int, draws: slice, width: int) -> tuple[NDArray[np.uint64], Ints]:
         """The raw words of each distinct key, and the index of each fit's key among those."""
-        keys, owner = np.unique(self.keys, return_inverse=True)
+        keys: dict[int, int] = {}
+        owner = np.array([keys.setdefault(key, len(keys)) for key in self.keys.tolist()])
         words = []
         for key in keys:
-            source = np.random.PCG64([stream, int(key), self.seed])
+            source = np.random.PCG64([stream, key, self.seed])
             source.advance(draws.start * width)
             words.append(source.random_raw((draws.stop - draws.start, width)))
         return words[0][None] if len(words) == 1 else np.stack(words), owner

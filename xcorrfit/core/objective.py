@@ -11,7 +11,7 @@ from xcorrfit.core.points import Key, keys_of
 from xcorrfit.core.priors import PriorRows, Priors
 from xcorrfit.core.protocols import Curve
 from xcorrfit.core.solver import Solution, levenberg_marquardt
-from xcorrfit.core.weight import Weight, members, storage
+from xcorrfit.core.weight import Weight, members, premultiplied, storage
 
 _PRIOR_STARTS = 24
 # Of a start that ends at no minimum, or at an unphysical one: what a 2 sigma effect gains in chi2.
@@ -108,11 +108,8 @@ class Objective:
             parts = list(tiles(fits, count, cost + storage(self.weight), 4 * _SOLVER_BLOCK))
         for part in parts:
             shape = starts[part].shape
-            stack = _Stack(curve, keys, bound.take(part[0]), shape[1], alone)
-            if means is not None:
-                stack.mean = means[part].reshape(shape[0] * shape[1], -1)
-            if prior_means is not None:
-                stack.prior_mean = prior_means[part].reshape(shape[0] * shape[1], -1)
+            resampled = [None if x is None else x[part] for x in (means, prior_means)]
+            stack = _Stack(curve, keys, bound.take(part[0]), shape[1], alone, resampled)
             solution = levenberg_marquardt(
                 stack.normal,
                 starts[part].reshape(-1, size),
@@ -121,6 +118,7 @@ class Objective:
                 tolerance=tolerance,
                 max_steps=max_steps,
                 cold=cold,
+                ranked=count > 1 and cold,
             )
             result.values[part] = solution.values.reshape(shape)
             result.errors[part] = solution.errors.reshape(shape)
@@ -141,13 +139,22 @@ class _Stack:
     """The members of some fits as one flat stack of problems."""
 
     def __init__(
-        self, curve: Curve, keys: list[Key], fits: Objective, count: int, alone: bool
+        self,
+        curve: Curve,
+        keys: list[Key],
+        fits: Objective,
+        count: int,
+        alone: bool,
+        resampled: list[Floats | None],
     ) -> None:
         self.curve, self.fits, self.count, self.alone = curve, fits, count, alone
-        self.mean = np.repeat(fits.mean, count, axis=0)
-        self.prior_mean = np.repeat(fits.priors.mean, count, axis=0)
+        self.mean, self.prior_mean = (
+            np.repeat(own, count, axis=0) if given is None else given.reshape(len(own) * count, -1)
+            for own, given in zip((fits.mean, fits.priors.mean), resampled, strict=True)
+        )
         self.prior_rows = PriorRows(fits.priors.rows, keys)
         self.scale = 1 / fits.error[:, None]
+        self.matrix = premultiplied(fits.weight, self.scale[:, 0])
 
     def normal(self, values: Floats, index: Ints) -> Floats:
         everyone = len(index) == len(self.mean)
@@ -155,12 +162,12 @@ class _Stack:
         owner = slice(None) if same else index // self.count
         rows = self.curve.evaluate(values)
         rows[:, -1] -= self.mean if everyone else self.mean[index]
-        rows *= self.scale[owner]
-        weight = members(self.fits.weight, owner)
-        if self.alone:
-            white = weight.whiten(rows.reshape(1, -1, rows.shape[-1])).reshape(*rows.shape[:2], -1)
+        joined = rows.reshape(1, -1, rows.shape[-1]) if self.alone else rows
+        if self.matrix is None:
+            white = members(self.fits.weight, owner).whiten(joined * self.scale[owner])
         else:
-            white = weight.whiten(rows)
+            white = joined @ self.matrix[owner]
+        white = white.reshape(*rows.shape[:2], -1)
         if len(priors := self.fits.priors):
             extra = self.prior_rows.residuals(values, self.prior_mean[index], priors.width[owner])
             white = np.concatenate([white, extra], axis=-1)

@@ -33,7 +33,7 @@ class Solution:
     chi2: Floats
     converged: Mask
     errors: Floats
-    """(M, P), from the Hessian; for cold starts only, which are yet to be ranked."""
+    """(M, P), from the Hessian; only for minima that are to be `ranked`."""
 
 
 def levenberg_marquardt(
@@ -45,6 +45,7 @@ def levenberg_marquardt(
     tolerance: float,
     max_steps: int,
     cold: bool,
+    ranked: bool,
 ) -> Solution:
     """Minimise each chi2 from `starts` (M, P).
 
@@ -85,7 +86,7 @@ def levenberg_marquardt(
             result.values[finished] = np.where(converged[:, None], values + step, values)[done]
             result.chi2[finished] = chi2[done]
             result.converged[finished] = converged[done]
-            if cold:
+            if ranked:
                 result.errors[finished] = np.sqrt(
                     linalg.diagonal(linalg.inverse(gram[done, :-1, :-1]))
                 )

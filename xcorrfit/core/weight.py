@@ -86,6 +86,13 @@ def complete(weight: Weight, white: Floats) -> Floats:
     return (white * weight._roots[..., None, :]) @ linalg.transpose(weight._vectors)
 
 
+def premultiplied(weight: Weight, scale: Floats) -> Floats | None:
+    """diag(scale) L, (..., D, rank), unless the weight is one that needs no such matrix."""
+    if weight._rest is not None:
+        return None
+    return weight._vectors * scale[..., :, None] * weight._roots[..., None, :]
+
+
 def members(weight: Weight, index: Ints | slice | Mask) -> Weight:
     """Part of a stack, along its first axis."""
     rest = None if weight._rest is None else weight._rest[index]

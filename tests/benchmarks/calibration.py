@@ -1,0 +1,156 @@
+"""The calibration study: python -m tests.benchmarks.calibration [PART ...] [--trials N]
+
+Every case is seeded. A figure outside the bands (2% to 8.5% of true fits rejected at 5%, and the
+truth inside the error in 60% to 77%) is marked with '!'.
+"""
+
+import argparse
+import warnings
+
+import numpy as np
+from scipy.optimize import least_squares
+
+import xcorrfit
+from tests.benchmarks.trials import (
+    MASS,
+    REAL,
+    SYNTHETIC,
+    cosh,
+    in_bands,
+    relative_noise,
+    trials,
+    trials_from_priors,
+    verdicts,
+)
+
+NOISES = SYNTHETIC + REAL
+TWO_STATES = {"energies": (MASS, 0.85), "t": range(4, 25)}
+
+
+def fitted(data, function="cosh", **options):
+    fit = data.chunk(ensemble=50).corrfit.fit(function, keep_samples=False, **options)
+    return fit.compute()
+
+
+def report(case, found, most_covered=77, more=""):
+    figures = "  ".join(f"{name} {value:5.1f}" for name, value in found.items())
+    print(f"{case:48}{figures}{more} {'' if in_bands(found, most_covered) else '!'}", flush=True)
+
+
+def ideal_scatter(data, noise):
+    """The rms error of the mass from fits that are given the true covariance."""
+    t = data.t.values
+    pool = relative_noise(noise)[:, t - 25, 0] * cosh(t, MASS)
+    white = np.linalg.inv(np.linalg.cholesky(np.cov(pool.T)))
+    masses = [
+        least_squares(lambda p, y=y: white @ (p[1] * cosh(t, p[0]) - y), [MASS, 1], method="lm").x[
+            0
+        ]
+        for y in data.mean("config").values[..., 0]
+    ]
+    return np.sqrt(np.mean((np.array(masses) - MASS) ** 2))
+
+
+def models(count):
+    """Every registered model at N = 30, D = 11."""
+    for noise in NOISES:
+        data = trials(noise, count)
+        ideal = ideal_scatter(data, noise) if noise in REAL else None
+        for model in xcorrfit.available("correlation"):
+            fit = fitted(data, correlation=model)
+            plain = fitted(data, correlation=model, errors="hessian", n_calibration=0)
+            found = {**verdicts(fit), "hessian": verdicts(plain)["covered"]}
+            rms = np.sqrt(((fit.energy - MASS) ** 2).mean()).item()
+            report(f"{noise}, {model}", found, more=f"  rms {rms / ideal:.2f}" if ideal else "")
+
+
+def harder(count):
+    """More points than configurations, two states, and very few configurations."""
+    plugins = [m for m, x in xcorrfit.available("correlation").items() if x.package != "xcorrfit"]
+    for noise in (*SYNTHETIC, "pion"):
+        wide = trials(noise, count, t=range(7, 25), operators=2)
+        for model in ("smoothed", *plugins):
+            report(
+                f"{noise}, {model}, 2 operators, D = 36", verdicts(fitted(wide, correlation=model))
+            )
+        fit = fitted(trials(noise, count, **TWO_STATES), "cosh(states=2)")
+        report(f"{noise}, smoothed, 2 states, D = 21", verdicts(fit))
+        report(f"{noise}, the same, the excited state", verdicts(fit, 0.85, state=1))
+        fit = fitted(trials(noise, count, n=15, t=range(5, 25)))
+        report(f"{noise}, smoothed, N = 15, D = 20", verdicts(fit), most_covered=81)
+
+
+def limits(count):
+    """Cases at the edge of the method."""
+    for noise in (*SYNTHETIC, "pion"):
+        fit = fitted(trials(noise, count, t=range(4, 25)), correlation="full")
+        report(f"{noise}, full, D = 21", verdicts(fit))
+        report(f"{noise}, smoothed, N = 8", verdicts(fitted(trials(noise, count, n=8))))
+    fit = fitted(trials("gaussian", count, energies=(MASS, 0.85), t=range(9, 25)), "cosh(states=2)")
+    report("gaussian, 2 states, the second barely seen", verdicts(fit))
+
+
+def power(count):
+    """One state fitted to two: how often is the range rejected?"""
+    for noise in (*SYNTHETIC, "pion"):
+        data = trials(noise, count, **TWO_STATES)
+        rates = {t: verdicts(fitted(data, t=(t, t + 10)))["rejected"] for t in (4, 6, 8, 14)}
+        print(
+            noise, ", ".join(f"from t = {t}: {rate:.1f}%" for t, rate in rates.items()), flush=True
+        )
+
+
+def paper(count):
+    """The stand-in's mean chi2 and mean masses, each with its statistical error."""
+
+    def mean(values):
+        return f"{values.mean().item():.4f} +- {values.std().item() / values.size**0.5:.4f}"
+
+    names = ["uncorrelated", "full", "tridiagonal", "pentadiagonal"]
+    names += [f"smoothed(keep={keep})" for keep in (4, 5, 8)] + ["truncated(keep=6)"]
+    data = trials("gaussian", count * 3 // 2)
+    for model in names:
+        fit = fitted(data, correlation=model, errors="hessian", n_calibration=0)
+        print(f"gaussian, {model}: mean chi2 {mean(fit.chi2)}")
+    data = trials("lognormal", count * 3 // 2)
+    for model in ("uncorrelated", "smoothed", "full"):
+        fit = fitted(data, correlation=model)
+        left = ((fit.energy - fit.energy_bias).mean() - MASS) / fit.energy_err.mean()
+        print(
+            f"lognormal, {model}: mean mass {mean(fit.energy)}, less its bias {left.item():+.3f} errors off"
+        )
+
+
+def priors(count):
+    """The truth drawn from the priors; then the same data fitted with priors five times wider."""
+    given = {"log_gap": [(np.log(MASS), 0.2), (np.log(0.5), 0.3)], "amplitude": (1, 0.25)}
+    wide = {"log_gap": [(np.log(MASS), 1), (np.log(0.5), 1.5)], "amplitude": (1, 1.25)}
+    for noise in (*SYNTHETIC, "pion"):
+        for first in (4, 14):
+            data, truth = trials_from_priors(noise, count, given, t=range(first, 25))
+            for name, used in (("true", given), ("wide", wide)):
+                fit = fitted(data, "cosh(states=2)", priors=used)
+                report(f"{noise}, t from {first}, {name} priors", verdicts(fit, truth))
+
+
+def averages(count):
+    """One-state scans of two-state data, first times 4 to 19, averaged."""
+    for noise in (*SYNTHETIC, "pion"):
+        data = trials(noise, count, **TWO_STATES).chunk(ensemble=50)
+        scan = data.corrfit.scan("cosh", t_min=range(4, 20), keep_samples=False).compute()
+        for debias in (False, True):
+            with warnings.catch_warnings(action="ignore"):  # some scans have no acceptable fit
+                average = scan.corrfit.average(debias=debias)
+            report(f"{noise}, average(debias={debias})", verdicts(average))
+
+
+PARTS = {f.__name__: f for f in (models, harder, limits, power, paper, priors, averages)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
+    parser.add_argument("--trials", type=int, default=1000)
+    arguments = parser.parse_args()
+    for part in arguments.parts or PARTS:
+        print(f"\n{part}: {PARTS[part].__doc__}")
+        PARTS[part](arguments.trials)

@@ -1,0 +1,102 @@
+"""How time and memory grow with the operators, the ensembles and the workers."""
+
+import multiprocessing
+import resource
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import dask
+import xarray as xr
+
+import xcorrfit
+from tests.benchmarks.timing import best_of, report
+
+CHANNELS = 10
+
+
+def measured(work, *arguments):
+    """Seconds and peak bytes of `work(*arguments)()`, in a process of its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measure, work, arguments).result()
+
+
+def _measure(work, arguments):
+    (seconds,) = best_of(work(*arguments), repeats=2)
+    # Unlike ru_maxrss, Linux's own high-water mark is not inherited from the parent.
+    if (status := Path("/proc/self/status")).exists():
+        return seconds, 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def _joint_fit(operators, draws):
+    data = xcorrfit.synthetic(50, t=range(1, 31), operators=operators)
+    return lambda: data.corrfit.fit("cosh", n_calibration=draws)
+
+
+def operators():
+    for draws in (99, 999):
+        (few, _), (many, peak) = (measured(_joint_fit, count, draws) for count in (3, 30))
+        report(
+            f"30 operators / 3, {draws} draws: time",
+            many / few,
+            f"{many:.2f} s, {few:.2f} s",
+            most=11,
+        )
+        report(f"30 operators, {draws} draws: peak GB", peak / 1e9, "", most=1)
+
+
+def _write(folder, count):
+    paths = [Path(folder) / f"ensemble{number}.nc" for number in range(count)]
+    for number, path in enumerate(paths):
+        data = xcorrfit.synthetic(200, t=range(64), ensembles=CHANNELS, rng=number)
+        data.rename(ensemble="channel").assign_coords(ensemble=path.stem).corrfit.save(path)
+    return paths
+
+
+def _campaign(paths):
+    def run():
+        arrays = [xr.open_dataarray(path, chunks={}) for path in paths]
+        data = xr.concat(arrays, "ensemble", join="outer", coords="different", compat="equals")
+        table = data.corrfit.fit("cosh", t=(14, 24)).corrfit.table()
+        assert (table.status == 0).all()
+        return table
+
+    return run
+
+
+def _serial_campaign(paths):
+    dask.config.set(scheduler="synchronous")
+    return _campaign(paths)
+
+
+def ensembles():
+    with tempfile.TemporaryDirectory() as folder:
+        paths = _write(folder, 100)
+        usual, tenfold = (measured(_serial_campaign, paths[:count]) for count in (10, 100))
+    detail = f"{tenfold[0]:.1f} s, {usual[0]:.2f} s"
+    report("1,000 fits from files / 100: time", tenfold[0] / usual[0], detail, most=11)
+    detail = f"{tenfold[1] / 1e6:.0f} MB, {usual[1] / 1e6:.0f} MB"
+    report("1,000 fits from files / 100: peak memory", tenfold[1] / usual[1], detail, most=1.5)
+
+
+def workers():
+    from distributed import Client
+
+    data = xcorrfit.synthetic(60, t=range(5, 25), operators=2, ensembles=96).chunk(ensemble=6)
+    times, energies = [], []
+
+    def run():
+        energies.append(data.corrfit.fit("cosh").compute().energy_err)
+
+    for count in (1, 2):
+        local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+        with Client(n_workers=count, **local):
+            times += best_of(run, repeats=2)
+    xr.testing.assert_equal(energies[0], energies[-1])
+    report(
+        "one worker process / two",
+        times[0] / times[1],
+        f"{times[0]:.1f} s, {times[1]:.1f} s",
+        least=1.7,
+    )

@@ -1,0 +1,24 @@
+"""Timing two pieces of work in the same run, and printing their ratio."""
+
+import time
+
+MISSED = []
+
+
+def best_of(*works, repeats=5):
+    """The shortest time of each work. They take turns, so that both meet the same machine."""
+    times = [[] for _ in works]
+    for _ in range(repeats):
+        for own, work in zip(times, works, strict=True):
+            start = time.perf_counter()
+            work()
+            own.append(time.perf_counter() - start)
+    return [min(own) for own in times]
+
+
+def report(name, ratio, detail, *, least=None, most=None):
+    met = (least is None or ratio >= least) and (most is None or ratio <= most)
+    target = f"at least {least}" if least else f"at most {most}" if most else "no target"
+    print(f"{name:58}{ratio:8.2f}  ({target}{'' if met else ', MISSED'})  {detail}", flush=True)
+    if not met:
+        MISSED.append(name)

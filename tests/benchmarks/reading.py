@@ -41,6 +41,17 @@ def write(path, header, block, size):
             config += 1
 
 
+def write_by_time(path, size):
+    noise = np.random.default_rng(0).normal(size=(len(TIMES), int(size / 22 / len(TIMES))))
+    values = np.exp(-0.3 * TIMES)[:, None] * (1 + 0.05 * noise)
+    np.savetxt(path, np.column_stack([TIMES, values]), "%.15e")
+
+
+def report(name, path, **options):
+    ours, theirs = seconds(read, path), seconds(np.loadtxt, path, **options)
+    print(f"{name:24}{ours:9.2f}{theirs:12.2f}{ours / theirs:7.2f}")
+
+
 def seconds(function, *arguments, **options):
     times = []
     for _ in range(2):
@@ -56,8 +67,9 @@ def main(megabytes=100.0):
         path = Path(folder) / "data.txt"
         for name, (header, block, options) in LAYOUTS.items():
             write(path, header, block, megabytes * 1e6)
-            ours, theirs = seconds(read, path), seconds(np.loadtxt, path, **options)
-            print(f"{name:24}{ours:9.2f}{theirs:12.2f}{ours / theirs:7.2f}")
+            report(name, path, **options)
+        write_by_time(path, megabytes * 1e6)
+        report("a row per time", path)
 
 
 if __name__ == "__main__":

@@ -132,7 +132,9 @@ def test_netcdf_round_trip(tmp_path, labelled, name, chunks):
 
 
 def test_netcdf_names_that_collide_when_escaped(tmp_path, labelled):
-    dataset = xr.Dataset({"a/b": labelled, "a_b": 2 * labelled, "a\tb": 3 * labelled})
+    dataset = xr.Dataset(
+        {"a/b": labelled, "a_b": 2 * labelled, "a\tb": 3 * labelled}, attrs={"a": 1}
+    )
     write_netcdf(dataset, tmp_path / "a.nc")
     xr.testing.assert_identical(read(tmp_path / "a.nc"), dataset)
 

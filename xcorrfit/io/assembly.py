@@ -4,14 +4,16 @@ from collections.abc import Hashable, Mapping
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
+from xcorrfit.io.doubts import doubts_about
 from xcorrfit.io.limits import check_expansion
 from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.vocabulary import listing
 
 Chunks = Mapping[str, Any] | int | Literal["auto"] | None
+# In an array's encoding: the attributes of its file, which a Dataset takes over.
+FILE_ATTRS = "file_attrs"
 
 
 def assemble(
@@ -26,15 +28,14 @@ def assemble(
         array = array.compute() if chunks is None else _chunked(array, chunks)
         if array.dtype.kind in "iu":
             array = array.astype(np.float64)
-        if chunks is None and (twins := _twins(array)):
-            options.warn(
-                f"Configurations {twins[0]} and {twins[1]}{f' of {name!r}' if name else ''} have "
-                "the same values. If one is a copy, remove it: it would shrink the errors."
-            )
+        if chunks is None:
+            for doubt in doubts_about(array):
+                options.warn(f"In {name!r}: {doubt}" if name else doubt)
         ready[name] = array.drop_encoding().rename(name or None)
     if len(ready) == 1:
         return next(iter(ready.values()))
-    return _dataset(ready, options)
+    attrs = next(iter(arrays.values())).encoding.get(FILE_ATTRS, {})
+    return _dataset(ready, options).assign_attrs(attrs)
 
 
 def _chunked(array: xr.DataArray, chunks: Any) -> xr.DataArray:
@@ -48,21 +49,6 @@ def _chunked(array: xr.DataArray, chunks: Any) -> xr.DataArray:
     return bare.assign_coords(array.coords)
 
 
-def _twins(array: xr.DataArray) -> tuple[Any, Any] | None:
-    """The labels of the first two configurations with equal values, unless all are equal."""
-    rows = array.transpose("config", ...).values.reshape(array.sizes["config"], -1)
-    with np.errstate(all="ignore"):
-        sums = pd.Series(np.nansum(rows.real, axis=1, dtype=np.float64))
-    repeats = np.flatnonzero(sums.duplicated() & (sums != 0))
-    if rows.shape[1] < 4 or len(repeats) == len(rows) - 1 > 1:
-        return None
-    for later in repeats[:100]:
-        earlier = np.argmax(sums == sums[later])
-        if np.array_equal(rows[earlier], rows[later], equal_nan=True):
-            return array["config"].values[earlier], array["config"].values[later]
-    return None
-
-
 def _dataset(arrays: dict[str, xr.DataArray], options: ReadOptions) -> xr.Dataset:
     sizes: dict[Hashable, set[int]] = {}
     for array in arrays.values():
@@ -74,6 +60,10 @@ def _dataset(arrays: dict[str, xr.DataArray], options: ReadOptions) -> xr.Datase
         arrays[name] = array.assign_coords({dim: np.arange(array.sizes[dim]) for dim in bare})
     if clash := [name for name in arrays if name in sizes]:
         raise ValueError(f"the correlator {clash[0]!r} has a dim's name. Pick one with key=.")
+    if len({"period" in array.coords for array in arrays.values()}) > 1:
+        raise ValueError(
+            "only some correlators have a period. Pick one with key=, or give period=."
+        )
     if not options.lazy:
         padded = sum(
             array.dtype.itemsize * np.prod([float(max(sizes[dim])) for dim in array.dims])
@@ -90,8 +80,9 @@ def _dataset(arrays: dict[str, xr.DataArray], options: ReadOptions) -> xr.Datase
             f"{listing(arrays)} have labels or periods that cannot share one Dataset "
             f"({str(error).partition('.')[0]}). Pick one with key=."
         ) from None
+    merged = dataset.variables
     for name, array in arrays.items():
-        dataset[name].attrs = array.attrs
-    if short := [name for name in arrays if arrays[name].shape != dataset[name].shape]:
+        merged[name].attrs = array.attrs
+    if short := [name for name in arrays if arrays[name].shape != merged[name].shape]:
         options.note(f"Padded with NaN to the labels of the others: {listing(short)}.")
     return dataset

@@ -25,12 +25,13 @@ def name_axes(arrays: Mapping[str, xr.DataArray], options: ReadOptions) -> dict[
             named[name] = _name(array, options.dims, note)
         except UnsettledError as doubt:
             doubts[name] = doubt
-    lone = [name for name in named if arrays[name].ndim == 1]
+    lone = dict.fromkeys(name for name in named if arrays[name].ndim == 1)
     if 0 < len(lone) < len(named):
         # Beside whole ensembles, a function of t alone is a mean or a weight.
         options.note(f"Left out, with no configurations: {listing(lone)}.")
         named = {name: array for name, array in named.items() if name not in lone}
-    models = list(named.values()) if options.dims is None else []
+    kinds = {(array.dims, array.shape): array for array in named.values()}
+    models = list(kinds.values()) if options.dims is None else []
     for name in list(doubts):
         if (follower := like_siblings(arrays[name], models)) is not None:
             options.note(f"{name!r} is taken to be laid out like the arrays beside it.")

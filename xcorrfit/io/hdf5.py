@@ -33,20 +33,20 @@ class Hdf5:
     def read(self, path: Path, options: ReadOptions) -> dict[str, xr.DataArray]:
         refuse_unsuited(path, options)
         with _open(path) as file:
-            datasets = dict(_walk(file, "", (), {}, options))
+            datasets = dict(_walk(file, "", {}, options))
             labels = [name for name, node in datasets.items() if label_role(name, node.ndim)]
             picked = _pick(datasets, options.key)
             if unfit := [name for name in picked if _number_type(picked[name].dtype) is None]:
                 options.note(f"Left out, as no arrays of numbers: {listing(unfit)}.")
             picked |= {name: datasets[name] for name in labels}
             picked = {name: n for name, n in picked.items() if _number_type(n.dtype) is not None}
-            loaded = [name for name in picked if name in labels or not options.lazy]
+            loaded = picked.keys() & labels if options.lazy else picked.keys()
             size = sum(picked[name].nbytes for name in loaded)
             # A link may lead to another file.
             homes = {picked[name].file.filename for name in loaded} if size > 2**20 else ()
             stored = sum(Path(home).stat().st_size for home in homes)
             check_expansion(size, stored, "Pick less with key=, or read lazily with chunks=.")
-            arrays = {}
+            arrays, common = {}, _attrs(file)
             for name, node in picked.items():
                 if name in loaded:
                     data = as_numbers(np.asarray(node[()]))
@@ -55,7 +55,7 @@ class Hdf5:
                     place = Location(_fetch, home, node.name, stamp_of(home))
                     shape = node.shape + node.dtype.shape
                     data = deferred(place, shape, _number_type(node.dtype))
-                attrs = _attrs(node)
+                attrs = common | _attrs(node.parent, node)
                 dims = ["t"] if data.ndim == 1 and GAMMAS[0] in attrs else _dims(node)
                 arrays[name] = xr.DataArray(xr.Variable(dims, data, attrs))
             return arrays
@@ -81,10 +81,10 @@ def _fetch(path: Path, name: str, key: Key) -> NDArray[Any]:
 
 
 def _walk(
-    group: Any, prefix: str, above: tuple[Any, ...], seen: dict[Any, str], options: ReadOptions
+    group: Any, prefix: str, seen: dict[Any, str], options: ReadOptions
 ) -> Iterator[tuple[str, Any]]:
     """Every dataset by its path. A group that is linked twice is entered once."""
-    check_nesting(len(above))
+    check_nesting(prefix.count("/"))
     seen[group.id] = prefix
     for name in group:
         path = f"{prefix}{name}"
@@ -95,7 +95,7 @@ def _walk(
             if node.id in seen:
                 options.note(f"{path!r} is another name for '/{seen[node.id]}'.")
             else:
-                yield from _walk(node, f"{path}/", (*above, group), seen, options)
+                yield from _walk(node, f"{path}/", seen, options)
         elif getattr(node, "shape", None) is not None:
             yield path, node
 
@@ -103,7 +103,7 @@ def _walk(
 def _pick(datasets: dict[str, Any], key: str | None) -> dict[str, Any]:
     """The datasets that `key` names, by path or as Hadrons' "<sink gamma> <source gamma>"."""
     if key is not None and key not in datasets and len(pair := key.strip("()").split()) == 2:
-        found = [n for n in datasets.values() if [_attrs(n).get(g) for g in GAMMAS] == pair]
+        found = [n for n in datasets.values() if [_attrs(n.parent).get(g) for g in GAMMAS] == pair]
         if len(found) == 1:
             return {key: found[0]}
     return {name: datasets[name] for name in select(datasets, key)}
@@ -142,13 +142,13 @@ def _dims(node: Any) -> list[str]:
     return dims
 
 
-def _attrs(node: Any) -> dict[str, Any]:
-    """Hadrons' gamma matrices, and the nearest attribute `period`."""
+def _attrs(*holders: Any) -> dict[str, Any]:
+    """Hadrons' gamma matrices and the attribute `period`, each from the last holder with one."""
     found = {}
-    for holder in (node.file, node.parent, node):
+    for holder in holders:
         attrs = holder.attrs
-        for name in (*GAMMAS, "period"):
-            if name in attrs and np.size(value := attrs[name]) == 1:
+        for name in sorted({*GAMMAS, "period"}.intersection(attrs)):
+            if np.size(value := attrs[name]) == 1:
                 value = np.asarray(value).item()
                 found[name] = value.decode(errors="replace") if isinstance(value, bytes) else value
     return found

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from xcorrfit.io import names
+from xcorrfit.io.assembly import FILE_ATTRS
 from xcorrfit.io.hdf5 import SIGNATURE, as_numbers, refuse_unsuited
 from xcorrfit.io.keys import label_role, select
 from xcorrfit.io.lazy import Key, Location, deferred, stamp_of
@@ -47,6 +48,7 @@ class NetCdf:
             groups = list(_walk(file, (), {}, path.resolve(), stamp))
         top = groups[0][2]
         original = names.originals(top)
+        kept = {k: v for k, v in top.items() if k not in (names.ATTRIBUTE, "coordinates")}
         arrays = {}
         for parts, variables, attrs in groups:
             dataset = _decoded(variables, attrs, stamp[0])
@@ -56,6 +58,7 @@ class NetCdf:
                 )
             for name, array in names.renamed(dataset, original).data_vars.items():
                 name = top.get(TRUE_NAME, "") if name == UNNAMED else name
+                array.encoding[FILE_ATTRS] = kept
                 if "period" in attrs:
                     array.attrs.setdefault("period", attrs["period"])
                 arrays["/".join([*(original.get(part, part) for part in parts), str(name)])] = array
@@ -147,7 +150,7 @@ def _walk(
 
 def _variable(node: Any, place: Location) -> xr.Variable:
     attrs = {name: node.getncattr(name) for name in node.ncattrs()}
-    if node.dtype is str or node.ndim < 2:
+    if node.dtype is str or node.dimensions in ((), (node.name,)):
         # Labels: read while the file is open.
         check_expansion(8 * int(node.size), place.stamp[0], "Save the file without that array.")
         data = (

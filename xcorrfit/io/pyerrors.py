@@ -6,6 +6,7 @@ of [configuration number, delta, delta, ...]. A sample is the central value plus
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -47,7 +48,8 @@ class Pyerrors:
             return {"": xr.DataArray(values, times[0].coords, ("config", "t"))}
         tags = [names.get(i) or _tag(entry) for i, entry in enumerate(entries)]
         if len(tags) > 1:
-            tags = [tag if tag and tags.count(tag) == 1 else str(i) for i, tag in enumerate(tags)]
+            uses = Counter(tags)
+            tags = [tag if tag and uses[tag] == 1 else str(i) for i, tag in enumerate(tags)]
         by_tag = dict(zip(tags, entries, strict=True))
         return {tag: _samples(by_tag[tag], options) for tag in select(by_tag, options.key)}
 

@@ -33,7 +33,7 @@ def append_in_slabs(path: Path, group: str, dataset: xr.Dataset, slab_bytes: int
             for name, part in slab.variables.items():
                 if name not in home.variables:
                     _create(home, str(name), dataset.variables[name])
-                node = home.variables[name]
+                node = home.variables[str(name)]
                 node.set_auto_maskandscale(False)
                 node[tuple(corner.get(dim, slice(None)) for dim in part.dims)] = part.values
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Iterable
+from functools import lru_cache
 
 # In `dims`: an axis of length 2 that holds the real and the imaginary part.
 PARTS = "reim"
@@ -21,6 +22,7 @@ _MEANINGS = {
 _COUNTER = re.compile(r"n|i|id|idx|index|samples?|meas|measurement|sweep|bin")
 
 
+@lru_cache(maxsize=4096)
 def meaning(name: Hashable) -> str | None:
     """The standard name ("t", "config", "re", ...) that `name` spells, in any case."""
     word = _letters(name)

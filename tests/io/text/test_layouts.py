@@ -48,6 +48,7 @@ WITH_NUMBERS = {
     "words on wide rows": table((f"a-{c}", *row) for c, row in zip(CONFIGS, PION, strict=True)),
     "tag and number": table(("pi", c, *row) for c, row in zip(CONFIGS, PION, strict=True)),
     "across the header": pd.DataFrame(PION.T, columns=CONFIGS).rename_axis("t").to_csv(),
+    "unsorted across the header": pd.DataFrame(PION.T, columns=CONFIGS).iloc[:, ::-1].to_csv(),
     "bars": "| cfg | t | c |\n|--|--|--|\n" + table(("|", c, "|", t, "|", x) for c, t, x in LONG),
 }
 WITHOUT_NUMBERS = {
@@ -196,6 +197,12 @@ REFUSED = {
     "overflow": (table([*STACKED[:9], (1, "*****"), *STACKED[10:]]), r", line 10: field 2: '\*+'"),
     "empty cell": ("1.5,2.5,3.5\n1.5,,3.25\n", r", line 2: field 2 is empty"),
     "thousands": ("0;1,5\n1;1.234\n0;1,25\n1;0,5\n", r", line 2: field 2: '1.234'"),
+    "spreadsheet error": ("#DIV/0!,2.5\n1.5,3.25\n1.5,3.5\n", r", line 1: field 1: '#DIV/0!'"),
+    "grouped digits": (
+        "cfg;t0;t1\n1;3.007,5;0,5\n2;3.001,5;0,6\n",
+        r", line 2: field 2: '3.007,5'",
+    ),
+    "lost column": ("cfg,t1,t2,t3\n1,0.5,0.25\n2,0.6,0.3\n", r", line 1: the header names 4"),
     "cut exponent": (text("stacked", PION / 1e13)[:-2], r", line 48: .* seems cut short"),
     "nested": ("v [[1.5, 2.5], [3.5, 4.5]]\n", r", line 1: nested lists"),
     "no numbers": ("hello world\n", ": it has no rows of numbers"),
@@ -229,8 +236,9 @@ def test_refusals(name, save):
         (table(STACKED + STACKED[8:16]), "Configurations 1 and 6 have the same values"),
         (table([(9, 8, 0), *STACKED]), "promise 9 configurations, but 6 follow"),
         (under("# x{}").replace("x110", "rho").replace("x120", "a0"), "different comments"),
+        (text("stacked", np.hstack([PION, RHO]).reshape(12, 8)), "repeat a pattern of 2"),
     ],
-    ids=["copy", "lost blocks", "channels"],
+    ids=["copy", "lost blocks", "channels", "in turn"],
 )
 def test_warnings(contents, message, save):
     with pytest.warns(UserWarning, match=message):

@@ -86,7 +86,7 @@ def block_labels(table: Table, blocks: Codes, options: ReadOptions) -> NDArray[n
     for block, line in zip(above.tolist(), lines, strict=True):
         if block < len(starts):
             wordings[block] = re.sub(r"[\W\d_]+", " ", table.remarks[line]).strip()
-            if match := _CONFIG_NUMBER.search(table.remarks[line]):
+            if match := _CONFIG_NUMBER.search(table.remarks[line][:200]):
                 found[block] = int(match[1] or match[2]), line
     kinds = list(dict.fromkeys(wordings[block] for block in wordings if block or len(starts) == 2))
     if len(found) < len(starts):

@@ -3,14 +3,20 @@
 import csv
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
-COMMENT = ("#", "%", "!", "//", '"#')
+# Not a spreadsheet's #DIV/0! or #N/A, which stand where a number should.
+COMMENT = re.compile(r'"?#(?![A-Z/0]+[!?]|N/A\b)|[%!]|//')
+# An empty row, or a line ruled across the table.
+RULE = re.compile(r'[\s,;|=*_+"`-]*')
 
 _UNSIGNED = r"(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][+-]?\d+)?|\d*\.\d+[+-]\d{3}|nan|inf(?:inity)?)"
 _REAL = rf"[+-]?{_UNSIGNED}"
 _NUMBER = re.compile(rf"{_REAL}|\(?(?:{_REAL}\+?)?{_REAL}j\)?", re.IGNORECASE | re.ASCII)
 _WHOLE = re.compile(r"[+-]?\d{1,15}(?:\.0*)?", re.ASCII)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(?:[eEdD]?[+-]?\d+)?")
+# With its thousands grouped, or its sign behind it or as brackets.
+_MISSPELT = re.compile(r"[(+-]?(?:\d{1,3}(?:[ .,']\d{3})+|\d+)[.,]\d+(?:[eE][+-]?\d+)?[)-]?")
 _PAIR = re.compile(rf"\( *({_REAL}) *, *({_REAL}) *\)", re.IGNORECASE)
 _INLINE_COMMENT = re.compile(r"[ \t,;][#!](?<![^ \t,;][,;][#!]).*")
 _LOST_EXPONENT = re.compile(r"[+-](?<=\d[+-])\d{3}(?![\w.])")
@@ -71,12 +77,22 @@ class Dialect:
 
 
 def is_number(field: str) -> bool:
-    return len(field) < 400 and _NUMBER.fullmatch(field) is not None
+    return len(field) < 400 and _is_number(field)
+
+
+@lru_cache(maxsize=4096)
+def _is_number(field: str) -> bool:
+    return _NUMBER.fullmatch(field) is not None
 
 
 def is_measurement(field: str) -> bool:
     """Whether `field` is a number that is not plainly a whole one."""
     return is_number(field) and _WHOLE.fullmatch(field) is None
+
+
+def is_word(field: str) -> bool:
+    """Whether `field` could be a label, being no number in any spelling."""
+    return not is_number(field) and not (len(field) > 5 and _MISSPELT.fullmatch(field))
 
 
 def from_fortran(text: str) -> str:
@@ -103,6 +119,8 @@ def sniff(lines: list[str]) -> Dialect:
         options.insert(1, Dialect(decimal_comma=True))
     if "[" in sample:
         options.append(Dialect(brackets=True))
+    if all(";" in line.rstrip("; \t") and "#" not in line for line in lines[-3:]):
+        options = [option for option in options if option.delimiter == ";"]
     if all(map(_DECIMAL_COMMA.fullmatch, lines)) and _is_one_column(lines):
         return Dialect(decimal_comma=True)
     return max(options, key=lambda dialect: _score(dialect, lines))

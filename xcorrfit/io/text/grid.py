@@ -65,7 +65,8 @@ def fill_grid(table: Table, plan: Plan, options: ReadOptions) -> dict[str, xr.Da
             raise ValueError(f"{values.shape[1]} columns are not pairs of real numbers: see dims=.")
         values = joined(values[:, 0::2], values[:, 1::2])
     elif plan.labels is not None:
-        coords[plan.along] = plan.labels
+        order = np.argsort(plan.labels, kind="stable")
+        values, coords[plan.along] = values[:, order], plan.labels[order]
     array = xr.DataArray(spread(values), coords, [*dims, plan.along])
     return {"": array.transpose("config", "t", ..., missing_dims="ignore")}
 

@@ -13,16 +13,20 @@ from xcorrfit.io.text.plan import Plan, numbered_names
 from xcorrfit.io.text.table import Table
 from xcorrfit.io.vocabulary import PARTS, listing
 
+# Of stacked blocks, so many rows show which column is time.
+ENOUGH_ROWS = 2**16
+MOST_LABELS = 24
+
 
 def infer_plan(table: Table, options: ReadOptions, *, tagged: bool) -> Plan:
     """The plan that the values settle. A `tagged` row is a configuration unless shown otherwise."""
     labels = [] if options.columns == () else label_columns(table, options, tagged=tagged)
-    rest = [i for i in range(table.width) if i not in labels]
+    rest = sorted(set(range(table.width)) - set(labels))
     distinct = {i: len(pd.unique(table.column(i))) for i in labels}
     varying = [i for i in labels if distinct[i] > 1]
     if labels:
         options.note(f"Labels, not data, since they count or stay fixed: {_columns(labels)}.")
-    if not rest or set(rest) & set(table.words):
+    if not rest or set(rest) & set(table.words) or len(labels) > MOST_LABELS:
         raise _open_question(table, labels, "no column is plainly the value")
     fixed = {_name(table, i): i for i in labels if distinct[i] == 1}
     unique = [i for i in varying if distinct[i] == len(table.lines)]
@@ -45,6 +49,10 @@ def infer_plan(table: Table, options: ReadOptions, *, tagged: bool) -> Plan:
 
 def _long(table: Table, varying: list[int], rest: list[int], options: ReadOptions) -> Plan:
     values = _value_columns(table, varying, rest, options)
+    if len(varying) == 1 and len(table.lines) > ENOUGH_ROWS:
+        start = table.take(np.arange(ENOUGH_ROWS))
+        if np.count_nonzero(start.column(varying[0]) == start.column(varying[0])[0]) > 8:
+            table = start if cycles(start, varying[0]) else table
     codes = {i: pd.factorize(table.column(i), sort=i not in table.words)[0] for i in varying}
     # Of two columns that go together, such as a count and a trajectory, the later is kept.
     free = [
@@ -205,7 +213,7 @@ def _open_question(table: Table, labels: list[int], seen: str) -> ValueError:
             f"in columns={tuple(example)}; otherwise name all, with '_' for those to skip."
         )
     fastest = sorted(labels, key=lambda i: -np.sum(table.column(i)[1:] != table.column(i)[:-1]))
-    values = [i for i in range(table.width) if i not in labels]
+    values = sorted(set(range(table.width)) - set(labels))
     for name, found in (("config", fastest[1:][-1:]), ("t", fastest[:1]), ("value", values[:1])):
         for i in found:
             example[i : i + 1] = [name] * (i < len(example))

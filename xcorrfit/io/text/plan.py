@@ -142,24 +142,16 @@ def _is_index(table: Table, position: int, names: list[str], roles: list[str | N
     if "t" not in roles:
         numbered = re.search(r"\d\W?$", names[position])
         return not numbered and _labels(table, position)
-    times = len(pd.unique(table.column(roles.index("t"))))
+    time = table.column(roles.index("t"))
+    times = len(pd.unique(time))
     if times == len(column) and re.search(r"\d\W?$", names[position]):
         return False
     if _labels(table, position) and counts(column):
         return True
-    return (
-        times > 1
-        and len(pd.unique(column)) * times <= len(column)
-        and not (
-            # Noiseless values repeat too, but they follow the time.
-            len(
-                pd.unique(
-                    column[table.column(roles.index("t")) == table.column(roles.index("t"))[0]]
-                )
-            )
-            < len(pd.unique(column))
-        )
-    )
+    # Noiseless values repeat too, but they follow the time.
+    distinct = len(pd.unique(column))
+    at_one_time = len(pd.unique(column[time == time[0]]))
+    return times > 1 and distinct * times <= len(column) and at_one_time == distinct
 
 
 def _wide(

@@ -5,21 +5,21 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from xcorrfit.io.text.dialect import (
     COMMENT,
+    RULE,
     Dialect,
-    from_fortran,
     is_measurement,
     is_number,
+    is_word,
     sniff,
 )
-from xcorrfit.io.vocabulary import CONFIG_WORD, meaning
+from xcorrfit.io.text.header import find_header, is_row_of_labels
 
 SAMPLE_ROWS, SAMPLE_FIELDS = 200, 4000
+# Labels stand within so many columns of either end of a row.
+MARGIN = 64
 _LINE = re.compile(r"[^\n]+")
-_RULE = re.compile(r"[\s,;|=*_+\"-]*")
 
 
 @dataclass(frozen=True)
@@ -42,9 +42,9 @@ def read_preamble(text: str) -> Preamble:
     comments, sample = {}, {}
     size = 0
     for number, offset, line in _lines(text):
-        if line.startswith(COMMENT):
+        if COMMENT.match(line):
             comments[number] = line
-        elif not _RULE.fullmatch(line):
+        elif not RULE.fullmatch(line):
             sample[number] = offset, line
             size += len(line) // 16
             if len(sample) >= SAMPLE_ROWS or (size > SAMPLE_FIELDS and len(sample) > 7):
@@ -57,9 +57,10 @@ def read_preamble(text: str) -> Preamble:
     width = len(body[0])
     # Tagged rows differ in length, so all of them have a say on the first column.
     firsts = [row[0] for row in rows.values() if any(map(is_measurement, row[1:]))]
-    columns = [[row[i] for row in body] for i in range(width)]
+    ends = sorted({*range(width)[:MARGIN], *range(width)[-MARGIN:]})
+    columns = {i: [row[i] for row in body] for i in ends}
     columns[0] = firsts if len(firsts) > len(body) else columns[0]
-    words = tuple(i for i, column in enumerate(columns) if _holds_words(column))
+    words = tuple(i for i, column in columns.items() if _holds_words(column))
     numbers = list(rows)
     first = next(
         (
@@ -78,9 +79,9 @@ def read_preamble(text: str) -> Preamble:
         first,
         width,
         words,
-        frozenset(i for i in range(width) if all(row[i].lstrip("-").isdigit() for row in data)),
-        any(f.endswith(("j", "j)")) and is_number(f) for row in body[:8] for f in row),
-        _header(remarks, dialect, body),
+        frozenset(i for i in ends if all(row[i].lstrip("-").isdigit() for row in data)),
+        any(f.endswith(("j", "j)")) and is_number(f) for row in body[:8] for f in row[-MARGIN:]),
+        find_header(remarks, dialect, body),
         remarks,
     )
 
@@ -99,7 +100,7 @@ def _body(rows: list[list[str]]) -> list[list[str]]:
     numeric = [row for row in rows if any(map(is_number, row))]
     weight: Counter[int] = Counter()
     for row in measured if 4 * len(measured) >= len(numeric) else numeric:
-        weight[len(row)] += sum(map(is_number, row))
+        weight[len(row)] += sum(map(is_number, row[:MARGIN])) + len(row[MARGIN:])
     if not weight:
         raise ValueError("it has no rows of numbers near its top. Is it the right file?")
     width = weight.most_common(1)[0][0]
@@ -108,7 +109,7 @@ def _body(rows: list[list[str]]) -> list[list[str]]:
 
 
 def _holds_words(fields: list[str]) -> bool:
-    words = sum(not is_number(field) for field in fields)
+    words = sum(map(is_word, fields))
     return 2 * words > len(fields) or (
         # Labels such as 1, g5, g1: but one word among whole numbers is a slip.
         words > 3 and not any(map(is_measurement, fields))
@@ -123,11 +124,14 @@ def _is_data(
     later: list[int],
 ) -> bool:
     """Whether `row` is a row of data, sound or not, rather than a title or a header."""
-    numeric = [field for field in row if is_number(field)]
     same_width = len(row) == len(body[0])
-    if not numeric or any(re.search(r"[=:]$|^=", field) for field in row[1 if words else 0 :]):
+    if is_row_of_labels(row, body):
         return False
-    if _is_row_of_labels(row, body):
+    row = row[:MARGIN]
+    numeric = [field for field in row if is_number(field)]
+    if same_width and not numeric and not all(map(is_word, row)):
+        return True
+    if not numeric or any(re.search(r"[=:]$|^=", field) for field in row[1 if words else 0 :]):
         return False
     if any(map(is_measurement, numeric)):
         if len(body[0]) <= 3 < len(row) and not words and not any(map(is_measurement, row[:2])):
@@ -146,69 +150,3 @@ def _is_data(
     return all(is_number(field) for i, field in enumerate(row) if i not in words) or (
         is_number(row[0]) and 0 not in words
     )
-
-
-def _is_row_of_labels(row: list[str], body: list[list[str]]) -> bool:
-    """Whether `row` holds the times or configuration numbers of the columns beneath it."""
-    measured = [i for i, field in enumerate(body[-1]) if is_measurement(field)]
-    span = len(body[-1]) - measured[0] if measured else 0
-    if len(measured) < 2 or len(row) < span or row is body[-1]:
-        return False
-    fields = row[len(row) - span :]
-    if not all(is_number(field) and "j" not in field.lower() for field in fields):
-        return False
-    labels = np.array([float(from_fortran(field)) for field in fields])
-    whole = np.all((np.abs(labels) < 2**31) & (labels == labels.round()))
-    if span == 2 and all(map(is_number, row)) and len(row) > span:
-        return False
-    return bool(whole and np.all(np.diff(labels) > 0))
-
-
-def _header(
-    remarks: dict[int, str], dialect: Dialect, body: list[list[str]]
-) -> tuple[str, ...] | None:
-    """The last line above the data that has a name for each column."""
-    width = len(body[0])
-    fallback = None
-    for line in list(remarks.values())[:-21:-1]:
-        text = re.sub(r"^[#%!/\s]+", "", line)
-        text = re.sub(r"(?i)^(columns?|format|fields)\s*[:=]\s*", "", text)
-        for splitter in (dialect, Dialect("\t"), Dialect(","), Dialect()):
-            names = [_name(field) for field in splitter.split(text)]
-            if len(names) == width - 1 and not is_measurement(body[-1][0]) and width > 3:
-                names.insert(0, "")  # R and pandas leave the row labels unnamed
-            if len(names) != width:
-                continue
-            if _is_row_of_labels(names, body):
-                return tuple(names)
-            settings = any("=" in name[1:] for name in names) and not all(
-                re.fullmatch(rf"(?i)(t|{CONFIG_WORD})=\d+", name) for name in names[-2:]
-            )
-            if settings or any(map(is_number, names)):
-                continue
-            if _is_plausible(names, body):
-                return tuple(names)
-            delimited = splitter is dialect and dialect.delimiter is not None
-            if fallback is None and delimited and not line.startswith(COMMENT):
-                fallback = tuple(names)
-    return fallback
-
-
-def _name(field: str) -> str:
-    """A column's name without the "1:" or "[1]" that numbers it, or a spreadsheet's guard."""
-    return re.sub(r"^(\d+[:)]|[\[(]\d+[\])]|'(?=[=+@-]))\s*(?=\S)", "", field)
-
-
-def _is_plausible(names: list[str], body: list[list[str]]) -> bool:
-    """Whether `names` are those of columns, and not a sentence that happens to be as long."""
-    roles = [meaning(name) for name in names]
-    for role, field in zip(roles, body[-1], strict=True):
-        if role in ("t", "value", "re", "im") and not is_number(field):
-            return False
-    for position, role in enumerate(roles):
-        if role in ("config", "value") and position == (len(roles) - 1 if role == "config" else 0):
-            fields = [row[position] for row in body]
-            if any(map(is_measurement, fields)) == (role == "config") and len(roles) > 1:
-                return False
-    numbered = sum(re.fullmatch(r"\D+\d+\W?", name) is not None for name in names)
-    return bool({"t", "config", "re"} & set(roles)) or numbered >= max(2, len(names) - 1)

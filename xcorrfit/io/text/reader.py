@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 import xarray as xr
@@ -19,6 +20,7 @@ _MARKS = {
 }
 # A byte-order mark (inside, too, after `cat`), a typeset minus, spaces that do not break.
 _TYPOGRAPHY = {"\ufeff": "", "\u200b": "", "\u2212": "-", "\xa0": " ", "\u202f": " "}
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -52,9 +54,11 @@ def _decode(contents: bytes, options: ReadOptions) -> str:
         if encoding != "utf-8":
             line = contents[: error.start].decode(encoding, errors="replace").count("\n") + 1
             raise ValueError(f"line {line}: the {encoding} text is damaged or cut short.") from None
-        options.note("The text is not UTF-8, so it is read as Latin-1.")
-        text = contents.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+        options.note("Bytes that are not UTF-8 are read as Latin-1.")
+        text = contents.decode(errors="surrogateescape")
+        text = _STRAY_BYTE.sub(lambda match: chr(ord(match[0]) - 0xDC00), text)
     if not text.isascii():
+        text = unicodedata.normalize("NFC", text)
         for fancy, plain in _TYPOGRAPHY.items():
             text = text.replace(fancy, plain)
     if "\r" in text:

@@ -10,14 +10,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from xcorrfit.io.protocol import ReadOptions
-from xcorrfit.io.text.dialect import COMMENT, from_fortran, is_number
+from xcorrfit.io.text.dialect import COMMENT, RULE, from_fortran, is_number
 from xcorrfit.io.text.preamble import Preamble, read_preamble
 from xcorrfit.io.text.table import Table
 from xcorrfit.io.text.truncation import check_last_number
 
 BLOCK_CHARACTERS = 2**21
-_SKIPPED = re.compile(r'\n[ \t,;|]*(?:[#%!]|//|"#|(?=\n))')
-_RULE = re.compile(r'[\s,;|=*_"-]*')
+_SKIPPED = re.compile(rf"\n(?!\d)[ \t,;|]*(?:{COMMENT.pattern}|(?=\n))")
 
 Piece = tuple[NDArray[Any], NDArray[np.int64], dict[int, NDArray[Any]]]
 
@@ -27,7 +26,7 @@ def parse_tables(text: str, options: ReadOptions) -> list[Table]:
     top = read_preamble(text)
     options.note(top.dialect.describe())
     for number, line in top.remarks.items():
-        if not line.startswith(COMMENT):
+        if not COMMENT.match(line):
             options.note(f"Line {number} is a title or header, not data: {line[:60]!r}.")
     remarks = dict(top.remarks)
     pieces: dict[int, list[Piece]] = {}
@@ -87,14 +86,14 @@ def _parse_untidy(
     titles = {
         _outline(dialect.trim(dialect.normalise(line)))
         for line in top.remarks.values()
-        if not line.startswith(COMMENT)
+        if not COMMENT.match(line)
     }
     tagged = top.words == (0,) and top.header is None
     ends = {0, top.width - 1} - set(top.words)
     groups: dict[int, tuple[list[str], list[int]]] = {}
     for line, number in zip(lines, numbers.tolist(), strict=True):
         line = dialect.trim(line)
-        if _RULE.fullmatch(line):
+        if RULE.fullmatch(line):
             continue
         fields = line.split(dialect.delimiter) if '"' not in line else dialect.split(line)
         width = len(fields)

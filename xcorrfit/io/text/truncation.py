@@ -14,9 +14,9 @@ def check_last_number(text: str, dialect: Dialect, options: ReadOptions) -> None
         return
     lines = text[-TAIL_CHARACTERS:].rsplit("\n", TAIL_ROWS)
     last = dialect.normalise(lines[-1]).strip()
-    if last.startswith(COMMENT) or dialect.trim(last) != last:
+    if COMMENT.match(last) or dialect.trim(last) != last:
         return
-    rows = [dialect.split(dialect.normalise(x)) for x in lines if not x.startswith(COMMENT)]
+    rows = [dialect.split(dialect.normalise(x)) for x in lines if not COMMENT.match(x)]
     before = [row[-1] for row in rows[:-1] if len(row) == len(rows[-1])]
     if len(before) < 2:
         before = rows[-1][:-1]

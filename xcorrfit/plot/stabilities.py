@@ -71,7 +71,7 @@ def stability(
     axes.set_ylabel(wording.symbol(str(quantity)))
     if quantity.name == "chi2" and any((x["chi2"] > 30 * x["dof"]).any() for _, x in found):
         axes.set_yscale("log")  # or one model that has broken down would flatten all the others
-    axes.margins(y=0.04 + 0.06 * min(len(found), 3))
+    axes.margins(y=0.08 + 0.06 * min(len(found), 3))
     if quantity.name == "chi2" and axes.get_yscale() == "linear":
         axes.set_ylim(bottom=0, auto=None)
     canvas.legend(axes, loc="upper center", ncols=3)

@@ -1,0 +1,126 @@
+"""From the file arguments to correlators that are ready to fit."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Any
+
+import click
+import numpy as np
+import xarray as xr
+
+from xcorrfit.analysis import binning, folding, jackknives, layout
+from xcorrfit.analysis.campaigns import Data, Member, transform
+from xcorrfit.cli import notation
+from xcorrfit.cli.sources import Source
+
+Ensemble = xr.DataArray | xr.Dataset
+
+
+def load(
+    sources: Sequence[Source], given: Mapping[str, Any], chunks: Mapping[str, int] | None
+) -> dict[str, Ensemble]:
+    """Each source by its label, read and prepared."""
+    if given["odd"] and not given["fold"]:
+        raise click.UsageError("--odd says how to fold, so it needs --fold.")
+    loaded = {}
+    for source in sources:
+        data = source.inspect(given, chunks).data
+        if source.label and data.sizes["config"] == 1:
+            raise ValueError(
+                f"{source.label} holds one configuration, so it is no ensemble. For one "
+                "configuration per file, quote the glob or give --each-file config."
+            )
+        try:
+            loaded[source.label] = _prepared(data, given)
+        except ValueError as error:
+            raise ValueError(f"{source.label}: {error}" if source.label else error) from error
+    return loaded
+
+
+def as_one(loaded: Mapping[str, Ensemble]) -> Data:
+    """A lone source as it is; several as a tree, in which each keeps its own times and period."""
+    if "" in loaded:
+        return loaded[""]
+    return xr.DataTree.from_dict({label: as_dataset(data) for label, data in loaded.items()})
+
+
+def as_dataset(data: Ensemble) -> xr.Dataset:
+    if isinstance(data, xr.Dataset):
+        return data
+    return data.to_dataset(name="correlator" if data.name is None else data.name)
+
+
+def correlators(data: Data) -> Iterator[xr.DataArray]:
+    nodes = [node.dataset for node in data.subtree] if isinstance(data, xr.DataTree) else [data]
+    for node in nodes:
+        yield from as_dataset(node).data_vars.values()
+
+
+def by_label(option: Any, data: Data) -> Any:
+    """An option that may be a dict, with its keys turned from text into the data's labels."""
+    if not isinstance(option, Mapping):
+        return option
+    known: list[Hashable] = []
+    if isinstance(data, xr.DataTree):
+        known += [node.relative_to(data) for node in data.subtree if node.data_vars]
+    if not isinstance(data, xr.DataArray):
+        known += [array.name for array in correlators(data)]
+    known = list(dict.fromkeys([*known, *_operators(data)]))
+    what = "a file, a correlator or an operator here"
+    return {notation.label_among(key, known, what): value for key, value in option.items()}
+
+
+def _operators(data: Data) -> list[Hashable]:
+    found = (label for array in correlators(data) for label in layout.operators_of(array))
+    return list(dict.fromkeys(label if len(label) > 1 else label[0] for label in found if label))
+
+
+def _prepared(data: Any, given: Mapping[str, Any]) -> Ensemble:
+    # First, as the inverse of a jackknife needs all of its samples.
+    if given["from_jackknife"]:
+        data = jackknives.from_jackknife(data)
+    for dim, text in (given["select"] or {}).items():
+        data = _selected(data, dim, text)
+    if given["imag"]:
+        data = transform(data, _imaginary, ("config", "t"))
+    if given["symmetrize"]:
+        data = folding.symmetrize(data)
+    if given["fold"]:
+        data = folding.fold(data, odd=_odd(given["odd"], data))
+    return data if given["bin"] is None else binning.bin(data, given["bin"])
+
+
+def _selected(data: Ensemble, dim: str, text: str) -> Ensemble:
+    notation.label_among(dim, data.dims, "a dim of the data")
+    labels = layout.labels_of(data, dim)
+    data = data if dim in data.coords else data.assign_coords({dim: labels})
+    values = np.array(labels)
+    if values.dtype.kind in "iuf" and (span := notation.span(text)) is not None:
+        first = values.min() if span.start is None else span.start
+        kept = (values >= first) & (values <= (np.inf if span.stop is None else span.stop))
+        if span.step:
+            kept &= (values - first) % span.step == 0
+        if not kept.any():
+            raise ValueError(
+                f"--select {dim}={text} keeps nothing: the labels run from {values.min():g} to "
+                f"{values.max():g}."
+            )
+        return data.isel({dim: kept})
+    parts = [text] if text in labels else [part.strip() for part in text.split(",")]
+    wanted = [notation.label_among(part, labels, f"a label of {dim!r}") for part in parts]
+    index = [i for i, label in enumerate(labels) if label in wanted]
+    return data.isel({dim: index[0] if len(index) == 1 and dim not in ("config", "t") else index})
+
+
+def _imaginary(member: Member) -> xr.DataArray:
+    if member.data.dtype.kind != "c":
+        raise ValueError("--imag needs complex data, and this is real.")
+    return member.data.imag
+
+
+def _odd(given: Sequence[str], data: Ensemble) -> bool | list[Hashable]:
+    operators = _operators(data)
+    sides = [side for label in operators if isinstance(label, tuple) for side in label]
+    known = list(dict.fromkeys([*sides, *operators]))
+    if "all" in given and "all" not in known:
+        return True
+    return [notation.label_among(text, known, "'all' or an operator") for text in given] or False

@@ -1,0 +1,125 @@
+"""Results on their way out of the command: as text, JSON, CSV or netCDF."""
+
+import json
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xcorrfit.analysis import notes, results, summaries, tables
+from xcorrfit.analysis.campaigns import results_in
+from xcorrfit.cli import messages
+from xcorrfit.cli.sources import Source
+from xcorrfit.core.version import __version__
+from xcorrfit.io.writing import write_csv, write_netcdf
+
+Result = xr.Dataset | xr.DataTree
+
+NETCDF = (".nc", ".nc4", ".netcdf")
+FORMATS = (*NETCDF, ".csv", ".json")
+
+
+def check_targets(targets: Iterable[tuple[Path, Sequence[str]]], sources: Sequence[Source]) -> None:
+    """Before any work: each target has one of its endings, has a folder, and is no other file."""
+    inputs, seen = [file for source in sources for file in source.files], set()
+    for given, endings in targets:
+        path = given.expanduser()
+        if path.exists() and any(file.exists() and path.samefile(file) for file in inputs):
+            raise ValueError(f"{given} is an input, which is never overwritten. Name another file.")
+        if path.suffix.lower() not in endings:
+            raise ValueError(f"Cannot write {given}: its name must end in {', '.join(endings)}.")
+        if not path.parent.is_dir():
+            raise ValueError(f"Cannot write {given}: there is no folder {path.parent}.")
+        if path.resolve() in seen:
+            raise ValueError(f"{given} is named for two outputs. Give each its own file.")
+        seen.add(path.resolve())
+
+
+@dataclass(frozen=True)
+class Report:
+    """Computed `fits` and, for a scan, their `average`."""
+
+    fits: Result
+    average: Result | None = None
+
+    def text(self) -> str:
+        paragraphs = [summaries.summary(self.fits)]
+        if self.average is not None:
+            paragraphs.append("\n".join([summaries.summary(self.average), *self._heaviest()]))
+        return messages.reworded("\n\n".join(paragraphs))
+
+    def json(self) -> str:
+        document = {
+            "xcorrfit_version": __version__,
+            "settings": {
+                path or "/": results.settings_of(part) for path, part in results_in(self.fits)
+            },
+            "fits": _records(self.fits, self.table()),
+        }
+        if self.average is not None:
+            document["averages"] = _records(self.average, tables.table(self.average))
+        return json.dumps(_finite(results.jsonable(document)), indent=2, allow_nan=False)
+
+    def table(self) -> pd.DataFrame:
+        """`table` of the fits, with the weight that each has in the average."""
+        frame = tables.table(self.fits)
+        if self.average is not None:
+            pairs = zip(results_in(self.fits), results_in(self.average), strict=True)
+            weights = [
+                mean["weight"].variable.set_dims(tables.batch_of(part)).values.ravel()
+                for (_, part), (_, mean) in pairs
+            ]
+            frame["weight"] = np.concatenate(weights)
+        return frame
+
+    def write(self, path: Path) -> None:
+        if (ending := path.suffix.lower()) == ".csv":
+            write_csv(self.table(), path)
+        elif ending == ".json":
+            path.expanduser().write_text(self.json() + "\n", encoding="utf-8")
+        else:
+            write_netcdf(self.fits, path)
+
+    def _heaviest(self) -> list[str]:
+        """For a lone average, the fits that make it up."""
+        if not isinstance(self.average, xr.Dataset) or tables.batch_of(self.average):
+            return []
+        weights = self.average["weight"].to_series().nlargest(3)
+        spelt = []
+        for key, weight in weights[weights >= 0.005].items():
+            labels = zip(weights.index.names, key if isinstance(key, tuple) else [key], strict=True)
+            spelt.append(f"{weight:.2f} at {', '.join(f'{d}={x}' for d, x in labels)}")
+        return [f"Largest weights: {'; '.join(spelt)}."] if spelt else []
+
+
+def require_success(result: Result, *, every: bool) -> None:
+    """Exit with an error if any fit failed or, unless `every` one is wanted, if all did."""
+    failed = np.concatenate([part["status"].values.ravel() != 0 for _, part in results_in(result)])
+    if failed.any() if every else failed.all():
+        raise click.ClickException(f"{failed.sum()} of {len(failed)} fits failed.")
+
+
+def _records(result: Result, frame: pd.DataFrame) -> list[dict[Any, Any]]:
+    """The rows, each with what the summary says of it: a warning must reach a script too."""
+    remarks = [
+        [messages.reworded(note.replace("{}", "", 1)) for note in notes.on_fit(part, index, row)]
+        for path, part in results_in(result)
+        for index, row in enumerate(tables.rows(part, path).to_dict("records"))
+    ]
+    rows = frame.to_dict("records")
+    return [{**row, "notes": own} for row, own in zip(rows, remarks, strict=True)]
+
+
+def _finite(value: Any) -> Any:
+    """With null for NaN and infinity, which JSON lacks."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

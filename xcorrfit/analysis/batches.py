@@ -2,18 +2,15 @@
 
 import math
 import operator
-import threading
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import dask.base
 import numpy as np
 import xarray as xr
-from threadpoolctl import ThreadpoolController
 
+from xcorrfit.analysis.threads import one_blas_thread
 from xcorrfit.core.arrays import Array
 from xcorrfit.core.kernel import Outputs
 
@@ -93,34 +90,5 @@ class _Task:
         arrays = [np.asarray(value) for value in values]
         shape = np.broadcast_shapes(*(array.shape[: self.n_batch] for array in arrays))
         # Overflow and NaN are how trial steps and bad members fail; the status reports them.
-        with _one_blas_thread(), np.errstate(all="ignore"):
+        with one_blas_thread(), np.errstate(all="ignore"):
             return self.kernel(shape, **dict(zip(self.names, arrays, strict=True)))
-
-
-class _Blas:
-    """The limit on BLAS threads holds for the process, so the last kernel to end lifts it."""
-
-    lock = threading.Lock()
-    users = 0
-    limit: Any = None
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """Threads gain nothing on small matrices, fight Dask's, and change the last bits of sums."""
-    with _Blas.lock:
-        if _Blas.users == 0:
-            _Blas.limit = _controller().limit(limits=1, user_api="blas")
-        _Blas.users += 1
-    try:
-        yield
-    finally:
-        with _Blas.lock:
-            _Blas.users -= 1
-            if _Blas.users == 0:
-                _Blas.limit.restore_original_limits()

@@ -207,12 +207,13 @@ def _labelled(
 def _beyond_period(selection: Selection, period: xr.Variable, points: Points) -> xr.Variable:
     beyond = layout.beyond_period(selection.whole, period)
     last = selection.whole["t"].values[-1]
-    # Lazy data may be padded past its period; only a range that ends out there is sure to be wrong.
-    certain = beyond.values.all() if beyond.chunks is None else period.max() < points.t.max() < last
+    # Lazy data may be padded past its period, so outside the range only the kernel can tell.
+    certain = beyond.values.all() if beyond.chunks is None else period.max() < points.t.max()
     if certain:
         raise ValueError(
             f"The data has times up to {last:g}, beyond the period of {period.values.max():g}. "
-            "The period is the lattice's whole time extent, also for folded data."
+            "The period is the lattice's whole time extent, also for folded data, and the range "
+            "must end within it."
         )
     return beyond
 

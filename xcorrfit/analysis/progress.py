@@ -51,11 +51,11 @@ class Progress:
 
 
 def cluster_client() -> Any:
-    """The default client of a Dask cluster, if the user has started one."""
+    """The current client of a Dask cluster, if the user has started one."""
     if (distributed := sys.modules.get("distributed")) is None:
         return None
     try:
-        return distributed.default_client()
+        return distributed.Client.current()
     except ValueError:
         return None
 

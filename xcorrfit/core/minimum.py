@@ -60,6 +60,7 @@ def find_minimum(curve: Curve, objective: Objective) -> Minimum:
     inflation = linalg.diagonal(covariance) * linalg.diagonal(gram[:, :-1, :-1])
     converged = solution.converged[:, 0]
     healthy = ((inflation > 0) & (inflation < np.where(converged, 1e13, 1e8)[:, None])).all(-1)
+    healthy &= curve.determined(values, np.sqrt(linalg.diagonal(covariance)))
     return Minimum(
         values=values,
         fitted=fitted,

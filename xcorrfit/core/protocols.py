@@ -80,6 +80,10 @@ class Curve(ABC):
         """The conventional form of parameters (M, P), such as ascending energies."""
         return values
 
+    def determined(self, values: Floats, errors: Floats) -> Mask:
+        """Which minima (M, P) mean something. The others fail as degenerate."""
+        return np.ones(len(values), bool)
+
     def plausible(self, values: Floats, errors: Floats) -> Mask:
         """Which minima (M, P) are physical. These win over a chi2 that is less than 4 lower."""
         return np.ones(len(values), bool)

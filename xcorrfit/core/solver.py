@@ -69,7 +69,7 @@ def levenberg_marquardt(
         step, gain = _step(gram, damping)
         enough = min(tolerance * 10 ** (iteration / 8), max(_LOOSEST, tolerance))
         limit = enough * np.maximum(1, chi2 / 100) + rounding[index] ** 2
-        converged = gain <= limit
+        converged = np.abs(gain) <= limit
         if (doubtful := np.flatnonzero(converged & (damping > 0))).size:
             # Heavy damping also makes the gain small.
             free_step, free_gain = _step(gram[doubtful], 0.0)
@@ -83,7 +83,10 @@ def levenberg_marquardt(
             milestone = chi2.copy()
         if done.any():
             finished = index[done]
-            result.values[finished] = np.where(converged[:, None], values + step, values)[done]
+            # The last step is not checked, so it must be short: for a parameter that the data
+            # does not determine, even a step of no gain can be vast.
+            last = converged & (np.abs(step) <= 0.01 * np.abs(values)).all(axis=1)
+            result.values[finished] = np.where(last[:, None], values + step, values)[done]
             result.chi2[finished] = chi2[done]
             result.converged[finished] = converged[done]
             if ranked:

@@ -137,6 +137,11 @@ class Spectrum(Curve):
             couplings = np.where(largest < 0, -couplings, couplings)
         return self.join(energies, couplings)
 
+    def determined(self, values: Floats, errors: Floats) -> Mask:
+        """A state whose amplitude vanishes could have any energy."""
+        scale = np.abs(values[:, self.energy_at]) + 1 / max(np.ptp(self.points.t), 1e-9)
+        return (errors[:, self.energy_at] < 100 * scale).all(axis=1)
+
     def plausible(self, values: Floats, errors: Floats) -> Mask:
         """Neither a negative energy, nor a ghost: an empty state below those that the data sees.
 

@@ -117,7 +117,7 @@ def paper(count):
         fit = fitted(data, correlation=model)
         left = ((fit.energy - fit.energy_bias).mean() - MASS) / fit.energy_err.mean()
         print(
-            f"lognormal, {model}: mean mass {mean(fit.energy)}, less its bias {left.item():+.3f} errors off"
+            f"lognormal, {model}: mass {mean(fit.energy)}, debiased {left.item():+.3f} errors off"
         )
 
 

@@ -42,12 +42,12 @@ def ideal_scatter(data, noise):
     t = data.t.values
     pool = relative_noise(noise)[:, t - 25, 0] * cosh(t, MASS)
     white = np.linalg.inv(np.linalg.cholesky(np.cov(pool.T)))
-    masses = [
-        least_squares(lambda p, y=y: white @ (p[1] * cosh(t, p[0]) - y), [MASS, 1], method="lm").x[
-            0
-        ]
-        for y in data.mean("config").values[..., 0]
-    ]
+
+    def residuals(parameters, mean):
+        return white @ (parameters[1] * cosh(t, parameters[0]) - mean)
+
+    means = data.mean("config").values[..., 0]
+    masses = [least_squares(residuals, [MASS, 1], args=(y,), method="lm").x[0] for y in means]
     return np.sqrt(np.mean((np.array(masses) - MASS) ** 2))
 
 

@@ -9,7 +9,8 @@ import xcorrfit
 # data, configurations, function, range, model, energies, error, chi2, dof, exact p-value
 ANSWERS = [
     ("etas", None, "cosh", (12, 32), "full", [0.4163129], 1.1555e-4, 22.1854, 19, 0.3800),
-    ("etas", None, "cosh(states=2)", (5, 32), "full", [0.4163111, 1.1415502], 1.1349e-4, 26.0069, 24, 0.5043),
+    ("etas", None, "cosh(states=2)", (5, 32), "full", [0.4163111, 1.1415502],
+     1.1349e-4, 26.0069, 24, 0.5043),
     ("etas", 30, "cosh", (12, 32), "uncorrelated", [0.4162175], 1.5065e-4, 0.3005, 19, None),
     ("etas", 30, "cosh", (12, 32), "full", [0.4165737], 1.1857e-4, 52.0899, 19, 0.4906),
     ("etas", 30, "cosh", (12, 32), "tridiagonal", [0.4164922], 1.5795e-4, 13.7918, 19, None),

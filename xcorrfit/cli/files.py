@@ -119,7 +119,13 @@ def _described(title: str, found: Inspection) -> Iterator[str]:
     if found.evidence:
         yield "Evidence:"
     for sentence in found.evidence:
-        yield textwrap.fill(sentence, 100, initial_indent="  ", subsequent_indent="    ")
+        yield textwrap.fill(
+            messages.reworded(sentence),
+            100,
+            initial_indent="  ",
+            subsequent_indent="    ",
+            break_on_hyphens=False,
+        )
 
 
 def _listed(values: np.ndarray[Any, Any]) -> str:

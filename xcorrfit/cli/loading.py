@@ -40,7 +40,14 @@ def as_one(loaded: Mapping[str, Ensemble]) -> Data:
     """A lone source as it is; several as a tree, in which each keeps its own times and period."""
     if "" in loaded:
         return loaded[""]
-    return xr.DataTree.from_dict({label: as_dataset(data) for label, data in loaded.items()})
+    nodes = {label: as_dataset(data) for label, data in loaded.items()}
+    # A tree keeps "/" for its paths, and refuses it in the name of a variable.
+    return xr.DataTree.from_dict(
+        {
+            label: node.rename({name: str(name).replace("/", ".") for name in node.data_vars})
+            for label, node in nodes.items()
+        }
+    )
 
 
 def as_dataset(data: Ensemble) -> xr.Dataset:

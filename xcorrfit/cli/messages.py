@@ -13,6 +13,11 @@ _CALLS = {
     r"pass data\.imag": "give --imag",
     r", or set it once: data\.assign_coords\(period=64\)": "",
 }
+_ARGUMENT = re.compile(
+    r"(?<![\w(/'-])(?P<name>[a-z_]{3,})=(?:(?P<value>\('[^()]*\)|'[^']*'|\d+\b)|(?=[\s,.)]|$))"
+)
+# In a summary, t_min=5 names a fit, and is no advice.
+_LABELS = ("t_min", "t_max")
 _PLURALS = {"priors": "prior", "correlations": "correlation"}
 
 
@@ -30,28 +35,26 @@ class Command(click.Command):
             except Exception as error:
                 plain = isinstance(error, _EXPECTED) and str(error)
                 text = str(error) if plain else f"{type(error).__name__}: {error}"
-                raise click.ClickException(with_flags(text)) from error
+                raise click.ClickException(reworded(text)) from error
 
 
 def warn(text: str) -> None:
-    click.echo(f"Warning: {with_flags(text)}", err=True)
+    click.echo(f"Warning: {reworded(text)}", err=True)
 
 
 def reworded(text: str) -> str:
-    """With the calls that the library recommends replaced by the flags that make them."""
+    """With the library's calls and arguments replaced by the running command's flags for them."""
     for call, flag in _CALLS.items():
         text = re.sub(call, flag, text)
-    return text
-
-
-def with_flags(text: str) -> str:
-    """`text`, followed by the flags for the library's arguments that it names."""
-    text, context = reworded(text), click.get_current_context(silent=True)
+    context = click.get_current_context(silent=True)
     flags = {flag for option in context.command.params for flag in option.opts} if context else ()
-    named = {
-        name: flag
-        for name in re.findall(r"(?<![\w(-])([a-z_]{3,})=", text)
-        if (flag := "--" + _PLURALS.get(name, name).replace("_", "-")) in flags
-    }
-    hints = ", ".join(f"{name}= is {flag}" for name, flag in named.items())
-    return f"{text} (On the command line, {hints}.)" if hints else text
+
+    def as_flag(match: re.Match[str]) -> str:
+        name, value = match["name"], match["value"] or ""
+        flag = "--" + _PLURALS.get(name, name).replace("_", "-")
+        if flag not in flags or name in _LABELS:
+            return match[0]
+        value = re.sub(r"[' ]", "", value[1:-1]).rstrip(",") if value.startswith("(") else value
+        return f"{flag} {value}".strip()
+
+    return _ARGUMENT.sub(as_flag, text)

@@ -119,10 +119,9 @@ def keyed(name: str, parse: Callable[[str], Any], *, optional: bool = False) -> 
 
 def label_among(text: str, labels: Iterable[Any], what: str) -> Any:
     """The label that `text` spells, whether it is a name or a number."""
-    known = list(labels)
-    for label in known:
-        spelt = ",".join(map(str, label)) if isinstance(label, tuple) else str(label)
+    known = {",".join(map(str, x)) if isinstance(x, tuple) else str(x): x for x in labels}
+    for spelt, label in known.items():
         if text == spelt or (isinstance(label, float) and text == f"{label:g}"):
             return label
-    shown = ", ".join(map(str, known[:12])) + (", ..." if len(known) > 12 else "")
-    raise ValueError(f"{text!r} is not {what}. " + (f"There are: {shown}." if known else ""))
+    shown = ", ".join(map(repr, list(known)[:12])) + (", ..." if len(known) > 12 else "")
+    raise ValueError(f"{text!r} is not {what}." + (f" There are {shown}." if known else ""))

@@ -5,13 +5,18 @@ import gzip
 import lzma
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 from xcorrfit.io.limits import check_decompressed
 
 HEAD_BYTES = 2**16
-_OPENERS = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY": bz2.open, rb"\xfd7zXZ\x00": lzma.open}
+_OPENERS: dict[bytes, Callable[..., Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+}
 
 
 def head_of(path: Path) -> bytes:
@@ -21,20 +26,25 @@ def head_of(path: Path) -> bytes:
 
 def contents_of(path: Path) -> bytes:
     """The whole decompressed file."""
-    return b"".join(_pieces(path, 2**24))
+    return b"".join(_pieces(path, 2**24)) if opener_of(path) else path.read_bytes()
+
+
+def opener_of(path: Path) -> Callable[..., Any] | None:
+    """The function that opens this file, if it is compressed."""
+    with path.open("rb") as raw:
+        start = raw.read(8)
+    return next((_OPENERS[magic] for magic in _OPENERS if re.match(magic, start)), None)
 
 
 def _pieces(path: Path, length: int) -> Iterator[bytes]:
+    opener = opener_of(path)
     with path.open("rb") as raw:
-        start = raw.read(8)
-        raw.seek(0)
-        opener = next((_OPENERS[magic] for magic in _OPENERS if re.match(magic, start)), None)
         if opener is None:
             yield from iter(lambda: raw.read(length), b"")
             return
         size = 0
         try:
-            with opener(raw) as stream:  # type: ignore[operator]
+            with opener(raw) as stream:
                 while piece := stream.read(length):
                     size += len(piece)
                     check_decompressed(size, raw.tell())

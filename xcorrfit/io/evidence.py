@@ -17,6 +17,9 @@ SHORTEST = 4
 SHORT, SHORT_RATIO = 6, 6.0
 # Mean square step over twice the variance: 1 for independent values, near 0 for a curve.
 ROUGHEST, PLAINLY_SMOOTH = 0.65, 0.15
+# Near its minimum a correlator is flatter than a few configurations are, and those few may line
+# up by chance. So time must change it by this much, or twice that and steadily if it is short.
+LEAST_CHANGE, FEW = 0.15, 12
 # log |x| of Gaussian noise about zero spreads by 1.11: more than this is not one quantity.
 WIDEST_SCATTER = 1.6
 SAMPLE, SAMPLE_OF_OTHERS = 256, 3
@@ -66,6 +69,10 @@ def find_axes(values: xr.Variable, config: int | None = None, t: int | None = No
         return Verdict(None, f"{seen}, but every other value is tiny, like an imaginary part")
     if shape[loud] >= SHORT and not roughness < ROUGHEST:
         return Verdict(None, f"{seen}, but not smoothly")
+    if not known and spread[loud] < (LEAST_CHANGE if shape[loud] >= FEW else 2 * LEAST_CHANGE):
+        return Verdict(None, f"{seen}, which is little for a correlator")
+    if not known and shape[loud] < FEW and not _turns_once(profile):
+        return Verdict(None, f"{seen}, but up and down")
     if not known and shape[quiet] >= SHORT and _roughness(across) < min(roughness, PLAINLY_SMOOTH):
         return Verdict(None, f"{seen}, but more smoothly along the second")
     return Verdict((quiet, loud), seen)
@@ -90,6 +97,12 @@ def _roughness(profile: NDArray[np.float64]) -> float:
     # Two steps at a time as well, for staggered correlators.
     step = min(np.mean((profile[lag:] - profile[:-lag]) ** 2) for lag in (1, 2))
     return float(step / (2 * profile.var(ddof=1)))
+
+
+def _turns_once(profile: NDArray[np.float64]) -> bool:
+    profile = profile[np.isfinite(profile)]
+    lags = (1, 2) if len(profile) >= 8 else (1,)
+    return any(np.count_nonzero(np.diff(profile[k:] > profile[:-k])) < 2 for k in lags)
 
 
 def _alternates(profile: NDArray[np.float64]) -> bool:

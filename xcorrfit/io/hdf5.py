@@ -13,6 +13,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xcorrfit.core.extras import require
+from xcorrfit.io.compression import opener_of
 from xcorrfit.io.keys import label_role, select
 from xcorrfit.io.lazy import Key, Location, deferred, joined, stamp_of
 from xcorrfit.io.limits import check_expansion, check_nesting
@@ -65,9 +66,8 @@ def refuse_unsuited(path: Path, options: ReadOptions) -> None:
     """Refuse what cannot work for a file that is read in place."""
     if options.columns is not None:
         raise ValueError("it holds arrays, not a table: name their axes with dims=, not columns=.")
-    with path.open("rb") as file:
-        if file.read(3) in (b"\x1f\x8b\x08", b"BZh", b"\xfd7z"):
-            raise ValueError("HDF5 and netCDF files are read in place. Decompress it first.")
+    if opener_of(path):
+        raise ValueError("HDF5 and netCDF files are read in place. Decompress it first.")
 
 
 def _open(path: Path) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xcorrfit.io.compression import contents_of
+from xcorrfit.io.compression import contents_of, opener_of
 from xcorrfit.io.hdf5 import as_numbers
 from xcorrfit.io.keys import select
 from xcorrfit.io.limits import check_decompressed
@@ -34,13 +34,12 @@ class Npy:
         return head.startswith(MAGIC)
 
     def read(self, path: Path, options: ReadOptions) -> dict[str, xr.DataArray]:
-        with path.open("rb") as file:
-            if file.read(len(MAGIC)) == MAGIC:
-                file.seek(0)
+        if opener_of(path):
+            contents = contents_of(path)
+            values = _load(io.BytesIO(contents), len(contents))
+        else:
+            with path.open("rb") as file:
                 values = _load(file, path.stat().st_size)
-            else:
-                contents = contents_of(path)
-                values = _load(io.BytesIO(contents), len(contents))
         if values.ndim == 2 and values.dtype.kind == "f" and values.size:
             # A text table that was loaded and saved still has its column of labels.
             first = values[:, 0]

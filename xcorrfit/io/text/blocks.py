@@ -12,6 +12,7 @@ from xcorrfit.io.text.table import Table
 from xcorrfit.io.vocabulary import CONFIG_WORD, listing
 
 Codes = NDArray[np.intp]
+_WORD = re.compile(r"[^\W\d_]+")
 _CONFIG_NUMBER = re.compile(
     rf"(?i)(?<![a-z]){CONFIG_WORD}[\W_]*(?:n[or]|num|number|id)?[\W_]*(\d{{1,15}})|^(\d{{1,15}})$"
 )
@@ -32,6 +33,15 @@ def number_blocks(
 
 def _number(times: Codes, labels: NDArray[Any] | None, lines: NDArray[np.int64]) -> Codes:
     labels = np.arange(times.max() + 1) if labels is None else labels
+    length = int(np.argmax(times[1:] == times[0])) + 1 if len(times) > 1 else 1
+    if length > 1 and len(times) % length == 0 and pd.Index(times[:length]).is_unique:
+        table = times.reshape(-1, length)
+        if (table == table[0]).all():
+            return np.repeat(np.arange(len(table)), length)
+    return _number_or_refuse(times, labels, lines)
+
+
+def _number_or_refuse(times: Codes, labels: NDArray[Any], lines: NDArray[np.int64]) -> Codes:
     position = np.arange(len(times))
     changes = np.flatnonzero(np.diff(times))
     if len(changes) + 1 == np.count_nonzero(np.bincount(times)) and 2 * len(changes) < len(times):
@@ -76,16 +86,17 @@ def _number(times: Codes, labels: NDArray[Any] | None, lines: NDArray[np.int64])
 
 def block_labels(table: Table, blocks: Codes, options: ReadOptions) -> NDArray[np.int64] | None:
     """The configuration numbers, if a remark such as "# config 1010" stands above every block."""
-    starts = np.flatnonzero(np.diff(blocks, prepend=-1))
-    if len(starts) != blocks[-1] + 1 or len(table.remarks) < len(starts) or len(starts) < 2:
+    count = int(blocks[-1]) + 1
+    if not 2 <= count <= len(table.remarks) or (blocks[1] != 0 and len(blocks) > count):
         return None
+    starts = np.arange(count) * (len(blocks) // count)
     lines = sorted(table.remarks)
     above = np.searchsorted(table.lines[starts], lines)
     found: dict[int, tuple[int, int]] = {}
     wordings: dict[int, str] = {}
     for block, line in zip(above.tolist(), lines, strict=True):
         if block < len(starts):
-            wordings[block] = re.sub(r"[\W\d_]+", " ", table.remarks[line]).strip()
+            wordings[block] = " ".join(_WORD.findall(table.remarks[line]))
             if match := _CONFIG_NUMBER.search(table.remarks[line][:200]):
                 found[block] = int(match[1] or match[2]), line
     kinds = list(dict.fromkeys(wordings[block] for block in wordings if block or len(starts) == 2))

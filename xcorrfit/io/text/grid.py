@@ -35,9 +35,13 @@ def fill_grid(table: Table, plan: Plan, options: ReadOptions) -> dict[str, xr.Da
     coords = _merge_replicas(codes, labels)
     coords |= _demote(codes, labels, options)
     present = {*codes, *([plan.along] if plan.across else [])}
+    if plan.across and plan.along in codes:
+        raise ValueError(
+            f"both a column and the row lie along {plan.along}. Check dims=, columns=."
+        )
     if "t" not in present:
         codes["t"] = _occurrence(_combined(codes, list(codes), len(table.lines)))
-    elif "config" not in present:
+    elif "config" not in present and -1 not in plan.index.values():
         _count_configurations(table, codes, labels, options)
     _check_complete(table, codes, labels)
     dims = sorted(codes, key=lambda dim: {"config": 0, "t": 1}.get(dim, 2))
@@ -143,11 +147,9 @@ def _lookup(keys: Codes, values: Codes) -> Codes:
 
 def _combined(codes: dict[str, Codes], dims: list[str], rows: int) -> Codes:
     """One code for each combination of the labels of `dims`."""
-    combined = np.zeros(rows, np.intp)
-    for count, dim in enumerate(dims):
-        combined = combined * (codes[dim].max() + 1) + codes[dim]
-        if count:
-            combined = pd.factorize(combined)[0]
+    combined = codes[dims[0]] if dims else np.zeros(rows, np.intp)
+    for dim in dims[1:]:
+        combined = pd.factorize(combined * (codes[dim].max() + 1) + codes[dim])[0]
     return combined
 
 
@@ -193,9 +195,9 @@ def _check_complete(table: Table, codes: dict[str, Codes], labels: dict[str, NDA
 
     within = [dim for dim in codes if dim != "config"]
     points = _combined(codes, within, rows)
-    config = codes.get("config", np.zeros(rows, np.intp))
+    config = codes["config"] if "config" in codes else np.zeros(rows, np.intp)
     cells = config * (points.max() + 1) + points
-    if not (np.diff(cells) > 0).all() and len(
+    if not (cells[1:] > cells[:-1]).all() and len(
         twice := np.flatnonzero(pd.Index(cells).duplicated())
     ):
         earlier = table.lines[np.argmax(cells == cells[twice[0]])]

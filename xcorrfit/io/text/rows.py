@@ -58,6 +58,9 @@ def _parse_block(block: str, first: int, top: Preamble, remarks: dict[int, str])
     numbers = np.arange(first, first + len(lines))
     # Comments and empty lines are found without a Python step for each line of data.
     framed, index, at, skipped = f"\n{block}\n", 0, 0, []
+    untidy = not all(map(str.strip, lines[:64])) or any(mark in block for mark in "#%!/")
+    if not untidy and (piece := _load(lines, numbers, top.width, top)):
+        return [piece]
     for match in _SKIPPED.finditer(framed):
         index += framed.count("\n", at, match.start())
         at = match.start()
@@ -65,15 +68,16 @@ def _parse_block(block: str, first: int, top: Preamble, remarks: dict[int, str])
         if remark := lines[index].strip(" \t,;|"):
             remarks[first + index] = top.dialect.as_written(remark)
     if skipped:
-        keep = np.ones(len(lines), bool)
-        keep[skipped] = False
-        lines, numbers = np.array(lines, object)[keep].tolist(), numbers[keep]
+        kept: list[str] = []
+        for before, after in pairwise([-1, *skipped, len(lines)]):
+            kept += lines[before + 1 : after]
+        lines, numbers = kept, np.delete(numbers, skipped)
     if not lines:
         return []
     if lines[0].rstrip().endswith(top.dialect.delimiter or "\n"):
         ends = f" \t{top.dialect.delimiter}"
         lines = [line.rstrip(ends) for line in lines]
-    if all(map(str.strip, lines[:1])) and (piece := _load(lines, numbers, top.width, top)):
+    if piece := _load(lines, numbers, top.width, top):
         return [piece]
     return _parse_untidy(lines, numbers, top, remarks)
 
@@ -152,6 +156,8 @@ def _load(
     delimiter: str | None = None,
 ) -> Piece | None:
     """Rows of `width` fields, or None if any is something else."""
+    if not lines[0].strip():
+        return None
     kind = complex if top.is_complex else float
     edges = sorted({0, width, *top.words, *(i + 1 for i in top.words)})
     spans = list(pairwise(edges))
@@ -178,6 +184,8 @@ def _load(
             return None
     if len(rows) != len(lines):
         return None
+    if not top.words:
+        return rows["0"], numbers, {}
     values = np.zeros((len(rows), width), kind)
     for a, b in spans:
         if a not in top.words:

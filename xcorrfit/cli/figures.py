@@ -4,9 +4,11 @@ import io
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
+
 from xcorrfit import plot
-from xcorrfit.analysis import results
-from xcorrfit.analysis.campaigns import Data, results_in
+from xcorrfit.analysis import layout, results
+from xcorrfit.analysis.campaigns import Data, Member, results_in, transform
 from xcorrfit.cli.reports import Result
 from xcorrfit.plot.canvas import matplotlib
 from xcorrfit.registry.notation import parse
@@ -24,18 +26,46 @@ def draw_fit(figure: Any, data: Data, result: Result) -> None:
     _, first = next(results_in(result))
     if "energy" not in first:
         plot.fit(result, ax=figure.subplots())
+        _widen(figure)
         return
     figure.set_size_inches(12, 5)
     left, right = (half.subplots() for half in figure.subfigures(1, 2))
     name, _ = parse(results.settings_of(first)["function"])
     form: Any = name if name in ("cosh", "sinh") else "log"
-    plot.effective_mass(data, form, fit=result, ax=left)
+    anything: Any = data
+    plot.effective_mass(transform(anything, _legible, ("config", "t")), form, fit=result, ax=left)
     left.set_title(f"Effective mass, {form} form", fontsize="medium")
     plot.fit(result, ax=right)
+    _widen(figure)
+
+
+def _legible(member: Member) -> xr.DataArray:
+    """Of a matrix larger than 2 x 2, the diagonal: all its masses would hide one another."""
+    data = member.data
+    if min(data.sizes.get("source", 0), data.sizes.get("sink", 0)) <= 2:
+        return data
+    sources, sinks = (layout.labels_of(data, dim) for dim in ("source", "sink"))
+    if set(sources) != set(sinks) or "operator" in data.dims:
+        return data
+    diagonal = data.isel(
+        source=xr.Variable("operator", range(len(sources))),
+        sink=xr.Variable("operator", [sinks.index(label) for label in sources]),
+    ).drop_vars(["source", "sink"], errors="ignore")
+    return diagonal.assign_coords(operator=[f"{label}, {label}" for label in sources])
 
 
 def draw_scan(figure: Any, data: Data, result: Result) -> None:
     plot.scan(result, ax=figure.subplots())
+    _widen(figure)
+
+
+def _widen(figure: Any) -> None:
+    """Make room for the legends that stand beside their axes."""
+    overhangs = [
+        ax.get_legend().get_window_extent().x1 - ax.bbox.x1 for ax in figure.axes if ax.get_legend()
+    ]
+    widest = max([0, *overhangs]) / figure.dpi
+    figure.set_figwidth(figure.get_figwidth() + widest * max(len(figure.subfigs), 1))
 
 
 def save(figure: Any, path: Path) -> None:

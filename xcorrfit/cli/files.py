@@ -65,16 +65,12 @@ def convert(**given: Any) -> None:
 def _joined(loaded: Mapping[str, Ensemble]) -> Ensemble:
     if "" in loaded:
         return loaded[""]
-    layouts: dict[str, dict[Any, list[str]]] = {
-        label: {name: sorted(map(str, x.dims)) for name, x in loading.as_dataset(data).items()}
-        | ({"period": []} if "period" in data.coords else {})
-        for label, data in loaded.items()
-    }
+    layouts = {label: _layout(data) for label, data in loaded.items()}
     first, *others = layouts
     if odd := [label for label in others if layouts[label] != layouts[first]]:
         raise ValueError(
-            f"{first} holds {layouts[first]} and {odd[0]} holds {layouts[odd[0]]}, so they are not "
-            "ensembles of the same correlators. Pick one with --key, or convert them one by one."
+            f"{first} holds {layouts[first]}, but {odd[0]} holds {layouts[odd[0]]}. Ensembles in "
+            "one file must be alike: pick a correlator with --key, or convert them one by one."
         )
     members: list[Any] = [
         data if "ensemble" in {*data.coords, *data.dims} else data.assign_coords(ensemble=label)
@@ -87,6 +83,12 @@ def _joined(loaded: Mapping[str, Ensemble]) -> Ensemble:
             "repeats. Convert them one by one."
         )
     return joined
+
+
+def _layout(data: Ensemble) -> str:
+    arrays = loading.as_dataset(data).items()
+    each = sorted(f"{name}({', '.join(sorted(map(str, x.dims)))})" for name, x in arrays)
+    return f"{', '.join(each)} with {'a' if 'period' in data.coords else 'no'} period"
 
 
 def _saved_summary(files: list[Path]) -> str | None:

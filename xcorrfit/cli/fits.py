@@ -11,6 +11,7 @@ from xcorrfit.analysis.campaigns import Data, results_in
 from xcorrfit.analysis.progress import computed
 from xcorrfit.cli import clusters, figures, loading, messages, notation, options, reports, sources
 from xcorrfit.cli.reports import Report, Result
+from xcorrfit.registry.notation import parse
 
 _FIT_OPTIONS = ("priors", "guess", "per_operator", "errors", "n_calibration", "n_bootstrap", "rng")
 _ENDS = notation.keyed("[LABEL=]TIMES", notation.ends, optional=True)
@@ -110,6 +111,7 @@ def compare(**given: Any) -> None:
 @options.reading
 @options.preparing
 @options.fitting
+@click.option("--debias", is_flag=True, help="Average each fit less its bias.")
 @options.reporting
 @click.option(
     "--output-average",
@@ -135,6 +137,8 @@ def scan(**given: Any) -> None:
         raise click.UsageError("There is nothing to scan. Give a range, as in --t-min 5:20.")
     if given["n_calibration"] == 0:
         raise click.UsageError("The average weighs by the calibrated chi2: raise --n-calibration.")
+    if given["debias"] and given["errors"] != "calibrated":
+        raise click.UsageError("--debias needs the bias, which only calibrated errors give.")
 
     def verb(data: Any, **rest: Any) -> Any:
         own = {name: loading.by_label(end, data) for name, end in ends.items()}
@@ -155,6 +159,25 @@ def _scans(option: Any) -> bool:
     return all(isinstance(value, list) for value in values)
 
 
+def _check_parity(given: Mapping[str, Any]) -> None:
+    """Folded with the wrong sign, a correlator cancels to noise, which can still be fitted."""
+    functions = given["function"]
+    for function in [functions] if isinstance(functions, str) else functions:
+        name, own = parse(function)
+        odd = name == "sinh" or bool(own.get("odd"))
+        if given["fold"] and odd and not given["odd"]:
+            which = "all" if name == "sinh" else "OPERATOR for each odd one"
+            raise click.UsageError(
+                f"{function} fits what is odd in time, which an even --fold would cancel. "
+                f"Add --odd {which}."
+            )
+        if given["fold"] and given["odd"] and name == "cosh" and not odd:
+            raise click.UsageError(
+                f"--odd folds what is odd in time, but {function} is even. Fit sinh, or name the "
+                """odd operators as in -f "cosh(odd=['a'])"."""
+            )
+
+
 def _run(
     given: Mapping[str, Any],
     verb: Callable[..., Result],
@@ -162,6 +185,7 @@ def _run(
     averaged: Sequence[Path] | None = None,
 ) -> Report:
     """Read, fit, print and write. With `averaged`, also average and write that to those files."""
+    _check_parity(given)
     found = sources.sources(given)
     targets = [(path, reports.FORMATS) for path in (*given["output"], *(averaged or ()))]
     pictures = [(given["plot"], figures.ENDINGS)] if given["plot"] else []
@@ -177,7 +201,8 @@ def _run(
         )
         result = computed(lazy)
     some = any((part["status"] == 0).any() for _, part in results_in(result))
-    report = Report(result, averages.average(result) if averaged is not None and some else None)
+    wanted = averaged is not None and some
+    report = Report(result, averages.average(result, debias=given["debias"]) if wanted else None)
     click.echo(report.json() if given["json"] else report.text())
     for path in given["output"]:
         report.write(path)

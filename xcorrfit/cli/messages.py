@@ -11,10 +11,15 @@ _CALLS = {
     r"data\.corrfit\.bin\((\d+)\)": r"--bin \1",
     r"Call \.corrfit\.from_jackknife\(\) first": "Give --from-jackknife",
     r"pass data\.imag": "give --imag",
-    r", or set it once: data\.assign_coords\(period=64\)": "",
+    r"Pass period=, or set it once: \S+": "Give it, as in --period 64.",
+    r" Pass remainder='drop' to accept that\.": "",
+    r"average\(debias=True\)": "--debias",
+    r"\.isel\(config=slice\(0, None, (\d+)\)\)": r"--select config=::\1",
+    r"Open it with xarray\.open_dataset": "`xcorrfit info` shows it",
+    r"needs draws, and n_calibration=(\S+)\.": r"needs draws, and --n-calibration is \1.",
 }
 _ARGUMENT = re.compile(
-    r"(?<![\w(/'-])(?P<name>[a-z_]{3,})=(?:(?P<value>\('[^()]*\)|'[^']*'|\d+\b)|(?=[\s,.)]|$))"
+    r"(?<![\w/'-])(?<!\w\()(?P<name>[a-z_]{3,})=(?:(?P<value>\('[^()]*\)|'[^']*'|\d+\b)|(?=[\s,.)]|$))"
 )
 # In a summary, t_min=5 names a fit, and is no advice.
 _LABELS = ("t_min", "t_max")
@@ -23,6 +28,15 @@ _PLURALS = {"priors": "prior", "correlations": "correlation"}
 
 class Command(click.Command):
     """A command that shows no traceback and no source line."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        # Click would keep the last of `-k a -k b`, and say nothing of the first.
+        *_, order = self.make_parser(ctx).parse_args(list(args))
+        for option in order:
+            single = isinstance(option, click.Option) and not (option.multiple or option.is_flag)
+            if single and order.count(option) > 1 and not ctx.resilient_parsing:
+                raise click.UsageError(f"{option.opts[-1]} takes one value: give it once.", ctx)
+        return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings():
@@ -54,7 +68,8 @@ def reworded(text: str) -> str:
         flag = "--" + _PLURALS.get(name, name).replace("_", "-")
         if flag not in flags or name in _LABELS:
             return match[0]
-        value = re.sub(r"[' ]", "", value[1:-1]).rstrip(",") if value.startswith("(") else value
+        if value.startswith("("):
+            value = re.sub(r"[' ]", "", value[1:-1]).rstrip(",")
         return f"{flag} {value}".strip()
 
     return _ARGUMENT.sub(as_flag, text)

@@ -77,14 +77,20 @@ def entry(label: str) -> str:
     return f" {label}" if label.startswith("_") else label
 
 
-def legend(ax: Axes, **inside: Any) -> None:
-    """Inside the axes, or beside them if it is long."""
+def annotate(marks: Any, words: str) -> None:
+    """Add to the legend entry of a series, so that its band needs none of its own."""
+    marks.set_label(f"{marks.get_label()}: {words}")
+
+
+def legend(ax: Axes, *, crowded: bool = False, **inside: Any) -> None:
+    """Inside the axes, or beside them if it is long or they are `crowded`."""
     handles, labels = ax.get_legend_handles_labels()
     if not handles:
         return
     beside: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
     beside["ncols"] = -(-len(labels) // 14)
-    box = ax.legend(frameon=False, fontsize="small", **(beside if len(labels) > 8 else inside))
+    place = beside if crowded or len(labels) > 8 else inside
+    box = ax.legend(edgecolor="none", framealpha=0.7, fontsize="small", **place)
     for text in box.get_texts():
         text.set_text(text.get_text().lstrip())
 
@@ -119,3 +125,13 @@ def frame(ax: Axes, ends: Sequence[Array], margin: float = 0.08) -> None:
         earlier = () if ax.get_autoscaley_on() else ax.get_ylim()
         limits = (values.min() - margin * span, values.max() + margin * span, *earlier)
         ax.set_ylim(min(limits), max(limits))
+
+
+def end_after(ax: Axes, first: float, *shown: Array | float) -> None:
+    """End x after the last of `shown`, or where an earlier plot on these axes ended it."""
+    values = np.concatenate([np.ravel(x) for x in shown])
+    if len(values) and (span := values.max() - first) > 0:
+        earlier = () if ax.get_autoscalex_on() else ax.get_xlim()
+        margin = max(0.05 * span, 0.5)
+        limits = (first - margin, values.max() + margin, *earlier)
+        ax.set_xlim(min(limits), max(limits))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 NOISY = 0.25
-"""A mass with a larger relative error than this is drawn, but does not widen the frame."""
+"""A mass with a larger relative error than this has a faint bar, and does not widen the frame."""
 
 
 def effective_mass(
@@ -32,7 +32,8 @@ def effective_mass(
     """The effective mass of each operator, with its jackknife error.
 
     A mass without an error, as some jackknife sample has no solution, is an open mark. The frame
-    is set by the masses that are known to 25%, or with `fit` by the plateau.
+    is set by the masses that are known to 25%, or with `fit` by the plateau. Of a symmetric
+    matrix, each independent element is drawn once.
 
     Parameters
     ----------
@@ -44,33 +45,52 @@ def effective_mass(
     options = {"form": form, "period": period}
     parts = series.obtained(data, effective.effective_mass, "effective_mass", options)
     found = series.each(series.loaded(parts, "effective_mass", ["t"]), "effective_mass", ["t"])
+    found = _without_mirrors(found)
     fits = [] if fit is None else _fits(fit)
     (axes,) = canvas.panels(ax, [1])
-    colours, columns = {}, []
+    drawn, columns = {}, []
     for index, (label, one) in enumerate(found):
         t, mass, error = (one[n].values for n in ("t", "effective_mass", "effective_mass_err"))
         x, bare = canvas.shifted(t, index, len(found)), np.isnan(error) & np.isfinite(mass)
         look = canvas.points(axes, x, np.where(bare, np.nan, mass), error, label)
+        drawn[label] = axes.containers[-1]
+        for bars in axes.containers[-1][2]:
+            bars.set_alpha(np.where(error > NOISY * np.abs(mass), 0.35, 1))
         if bare.any():
             axes.plot(x[bare], mass[bare], linestyle="none", markersize=4, fillstyle="none", **look)
-        colours[label] = look["color"]
         columns.append((t, mass, error))
     t, mass, error = np.concatenate(columns, axis=1)
-    plateaus = []
+    plateaus, ends = [], []
     for label, one in fits:
-        colour = colours.get(label, "0.3") if len(fits) > 1 else "0.3"
-        if (band := _band(axes, label, one, t[np.isfinite(mass)], colour)) is not None:
+        marks = drawn.get(label) if len(fits) > 1 else None
+        if (band := _band(axes, label, one, t[np.isfinite(mass)], marks)) is not None:
             plateaus.append(_plateau(columns, *band))
+            ends.append(band[1])
     known = error < NOISY * np.abs(mass)
     if 5 * (known & (mass < 0)).sum() < known.sum():
         known &= mass > 0  # a contact term, not the backward half of a periodic correlator
     canvas.frame(axes, plateaus or [(mass + sign * error)[known] for sign in (-1, 1)])
+    low, high = sorted(axes.get_ylim())
+    canvas.end_after(axes, t.min(), t[(low <= mass) & (mass <= high)], *ends)
     if not np.isfinite(mass).any():
         canvas.remark(axes, "no time has an effective mass")
     axes.set(xlabel="$t$", ylabel=r"$m_\mathrm{eff}(t)$")
     canvas.whole_ticks(axes)
     canvas.legend(axes)
     return axes
+
+
+def _without_mirrors(found: list[tuple[str, xr.Dataset]]) -> list[tuple[str, xr.Dataset]]:
+    """Without each element [j, i] of a matrix that repeats its [i, j]."""
+    kept, seen = [], set()
+    for label, one in found:
+        if {"source", "sink"} <= set(one.coords):
+            sides = frozenset(one[side].item() for side in ("source", "sink"))
+            if (key := (sides, one["effective_mass"].values.tobytes())) in seen:
+                continue
+            seen.add(key)
+        kept.append((label, one))
+    return kept
 
 
 def _fits(fit: xr.Dataset | xr.DataTree) -> list[tuple[str, xr.Dataset]]:
@@ -81,9 +101,12 @@ def _fits(fit: xr.Dataset | xr.DataTree) -> list[tuple[str, xr.Dataset]]:
 
 
 def _band(
-    ax: Axes, label: str, fit: xr.Dataset, t: Array, colour: str
+    ax: Axes, label: str, fit: xr.Dataset, t: Array, marks: Any
 ) -> tuple[float, float, float, float] | None:
-    """Draw a fit's lowest energy. Returns its first and last time, the energy and its error."""
+    """Draw a fit's lowest energy, as part of the series `marks` if it has one of its own.
+
+    Returns its first and last time, the energy and its error.
+    """
     if (failure := wording.failure(fit)) or not len(t):
         ax.plot([], [], " ", label=canvas.entry(wording.joined(label, f"fit {failure}".strip())))
         return None
@@ -91,7 +114,10 @@ def _band(
     if "used" in fit:
         t = fit["t"].values[fit["used"].any(layout.joint_dims(fit["used"])).values]
     ends, energy, error = [t.min(), t.max()], float(quantity(fit)), float(quantity(fit, "_err"))
-    words = canvas.entry(wording.joined(label, quantity.equation(fit)))
+    colour, words = "0.3", canvas.entry(wording.joined(label, quantity.equation(fit), by=": "))
+    if marks is not None:
+        canvas.annotate(marks, quantity.equation(fit))
+        colour, words = marks[0].get_color(), ""
     ax.fill_between(ends, energy - error, energy + error, color=colour, label=words, **canvas.BAND)
     ax.plot(ends, [energy, energy], color=colour, linewidth=1)
     return ends[0], ends[1], energy, error if np.isfinite(error) else 0
@@ -104,12 +130,14 @@ def _plateau(
     energy: float,
     width: float,
 ) -> Array:
-    """Limits that show the scatter about `energy` of the series that lies closest to it."""
+    """Limits that show the scatter about `energy` of the series that lie closest to it."""
     scatters = []
     for t, mass, error in columns:
         # The later half of the range is a plateau also for a fit of several states.
         late = (t >= (first + last) / 2) & (t <= last) & (error < NOISY * np.abs(mass))
         if late.any():
             scatters.append(np.median((np.abs(mass - energy) + error)[late]))
-    half = max(min([4 * x for x in scatters] + [NOISY * abs(energy)]), 4 * width)
+    least = min(scatters, default=np.inf)
+    wanted = max([4 * least, *(2 * x for x in scatters if x < 25 * least)])
+    half = max(min(wanted, NOISY * abs(energy)), 4 * width)
     return energy + half * np.array([-1, 1.5])

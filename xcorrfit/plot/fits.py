@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from xcorrfit.analysis import fits, layout
+from xcorrfit.analysis import fits, layout, results
 from xcorrfit.analysis.campaigns import Data
 from xcorrfit.analysis.studies import Function
 from xcorrfit.core.arrays import Array
@@ -60,6 +60,8 @@ def fit(
         canvas.remark(top, "no point was fitted")
     if log:
         top.set_yscale("log")
+        # An error bar that ends just above zero would stretch the axis over empty decades.
+        top.set_ylim(bottom=max(top.get_ylim()[0], _least(top) / 3), auto=None)
     if len(found) == 1:
         top.set_title(_verdict(found[0][1]), fontsize="medium")
     top.set_ylabel("$|C(t)|$" if log and (values < 0).any() else "$C(t)$")
@@ -82,6 +84,13 @@ def _draw(ax: Axes, label: str, one: xr.Dataset, log: bool) -> Any:
     return look
 
 
+def _least(ax: Axes) -> float:
+    """The least positive value among the marks and curves, not their error bars."""
+    caps = {cap for marks in ax.containers for cap in getattr(marks, "lines", (0, ()))[1]}
+    values = np.concatenate([np.asarray(x.get_ydata(), float) for x in ax.lines if x not in caps])
+    return float(values[values > 0].min())
+
+
 def _residuals(ax: Axes, one: xr.Dataset, beside: Array, look: Any, alpha: float) -> None:
     unit = one["observed_err"].where(one["observed_err"] > 0).values
     residuals, band = (
@@ -102,9 +111,12 @@ def _verdict(fit: xr.Dataset) -> str:
     if failure := wording.failure(fit):
         return f"The fit {failure}"
     p_value = float(fit["p_value"])
+    # No draw was worse than the data, so the p-value is only a bound.
+    bound = p_value == 1 / (1 + results.settings_of(fit)["n_calibration"])
+    relation = r"$\leq$" if bound else "="
     return wording.joined(
         series.Quantity.of(fit, None).equation(fit),
         rf"$\chi^2$/dof = {float(fit['chi2']):.1f}/{int(fit['dof'])}",
-        f"$p$ = {p_value:#.2g}" if np.isfinite(p_value) else "",
+        f"$p$ {relation} {p_value:#.2g}" if np.isfinite(p_value) else "",
         by=",   ",
     )

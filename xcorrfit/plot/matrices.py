@@ -48,7 +48,7 @@ def correlation(
         label, first = members[0]
         for operator, own in _operators(first):
             name = wording.joined(label, operator)
-            sample = wording.joined(name, f"$N$ = {int(first['n_config'])}")
+            sample = wording.joined(name or "sample", f"$N$ = {int(first['n_config'])}")
             look = canvas.points(axes, *_by_distance(first, "sample_matrix", own), sample)
             lines = itertools.cycle(["-", ":", "--", "-."])
             for (_, one), line in zip(members, lines, strict=False):

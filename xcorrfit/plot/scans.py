@@ -77,7 +77,10 @@ def scan(
         telling = ~(errors > LOOSE * typical)
         if mean is not None and quantity.name in mean:
             value, error = float(quantity(mean)), float(quantity(mean, "_err"))
-            words = wording.joined(name, f"average: {quantity.equation(mean)}")
+            words = wording.joined(name, f"average {quantity.equation(mean)}", by=": ")
+            if name and one["status"].ndim == 1:
+                canvas.annotate(top.containers[-1], f"average {quantity.equation(mean)}")
+                words = ""
             _band(top, words, value, error, look["color"] if len(scans) > 1 else "0.3")
             telling &= ~(np.abs(values - value) > FAR * max(error, typical))
             shown.append(value + 3 * error * np.array([-1, 1]))
@@ -100,7 +103,7 @@ def scan(
         bottom.set_xlabel(_TITLES.get(dim) or wording.plain(dim))
         if all(label % 1 == 0 for label in labels):
             canvas.whole_ticks(bottom)
-    canvas.legend(top)
+    canvas.legend(top, crowded=len(scans) > 1)
     return axes
 
 

@@ -5,7 +5,7 @@ and in `xcorrfit.plot`, `xcorrfit.protocols` and `xcorrfit.testing`; other modul
 """
 
 from xcorrfit import accessors as _accessors  # noqa: F401
-from xcorrfit import plot, protocols
+from xcorrfit import plot, protocols, testing
 from xcorrfit.analysis.autocorrelations import autocorrelation
 from xcorrfit.analysis.averages import average
 from xcorrfit.analysis.binning import bin
@@ -55,5 +55,6 @@ __all__ = [
     "symmetrize",
     "synthetic",
     "table",
+    "testing",
     "to_gvar",
 ]

@@ -32,7 +32,7 @@ def resolve(given: object, kind: Kind) -> Named:
             )
         entry = known[name]
         model = _build(name, entry.factory, options)
-        return Named(model, spell(name, model), entry.package, entry.version)
+        return Named(model, spell(name, model, options), entry.package, entry.version)
     model = _build(given.__name__, given, {}) if isinstance(given, type) else given
     if not is_kind(type(model), kind):
         raise TypeError(

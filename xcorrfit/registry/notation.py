@@ -3,6 +3,8 @@
 import ast
 import dataclasses
 import inspect
+import os
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -35,31 +37,61 @@ def parse(text: str) -> tuple[str, dict[str, Any]]:
     return node.func.id, options
 
 
-def spell(name: str, model: object) -> str:
-    """The notation for `model`: its name, with the options that differ from their defaults."""
-    if not dataclasses.is_dataclass(model):
-        return name
-    written = []
-    for field in dataclasses.fields(model):
-        value = _literal(getattr(model, field.name))
-        if field.init and value != _literal(field.default):
-            written.append(f"{field.name}={value}")
+def spell(name: str, model: object, given: Mapping[str, Any] | None = None) -> str:
+    """The notation for `model`: its name, with the options that differ from their defaults.
+
+    An option is read from the attribute of its name. Only a dataclass is sure to keep it there, so
+    for other classes the options that were `given` come first.
+    """
+    fields = dataclasses.fields(model) if dataclasses.is_dataclass(model) else ()
+    kept, given, written = {field.name for field in fields}, given or {}, []
+    for option in _options_of_object(model):
+        if option.name in given and option.name not in kept:
+            value = given[option.name]
+        else:
+            value = getattr(model, option.name, option.default)
+        text = _literal(value)
+        # Two arrays are spelt alike, so only identity shows that one is the default.
+        default = value is option.default or (text == _literal(option.default) and text[0] != "<")
+        if not default:
+            written.append(f"{option.name}={text}")
     return f"{name}({', '.join(written)})" if written else name
 
 
 def options_of(factory: type) -> dict[str, str]:
     """Each option of a class, as it is written with its default: {"keep": "keep=None"}."""
     return {
-        name: name if option.default is option.empty else f"{name}={option.default!r}"
-        for name, option in inspect.signature(factory).parameters.items()
+        x.name: x.name if x.default is x.empty else f"{x.name}={x.default!r}"
+        for x in _options(factory)
     }
+
+
+def option_names(model: object) -> list[str]:
+    """The options of a model or function. A plain callable has none."""
+    return [option.name for option in _options_of_object(model)]
+
+
+def _options(factory: type) -> list[inspect.Parameter]:
+    arguments = inspect.signature(factory).parameters.values()
+    return [x for x in arguments if x.kind in (x.POSITIONAL_OR_KEYWORD, x.KEYWORD_ONLY)]
+
+
+def _options_of_object(model: object) -> list[inspect.Parameter]:
+    try:
+        return [] if inspect.isroutine(model) else _options(type(model))
+    except ValueError:  # a compiled class need have no signature
+        return []
 
 
 def _literal(value: object) -> str:
     if isinstance(value, np.generic):
         value = value.item()
+    if isinstance(value, os.PathLike):
+        value = os.fspath(value)
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_literal, value))}]"
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{_literal(k)}: {_literal(x)}' for k, x in value.items())}}}"
     if value is None or isinstance(value, str | int | float):
         return repr(value)
     return f"<{type(value).__name__}>"

@@ -11,8 +11,8 @@ _EXAMPLES = """\b
 Examples:
   xcorrfit demo
   xcorrfit info pion.dat
-  xcorrfit fit pion.dat --period 64 --fold -f cosh -t 12:32 --plot pion.png
-  xcorrfit scan pion.dat --period 64 --fold -f cosh --t-min 5:25
+  xcorrfit fit pion.dat --period 64 --fold -f cosh -t 12:32
+  xcorrfit scan pion.dat --period 64 --fold -f cosh --t-min 8:16
 """
 
 

@@ -13,7 +13,7 @@ from xcorrfit.cli.reports import Result
 from xcorrfit.plot.canvas import matplotlib
 from xcorrfit.registry.notation import parse
 
-ENDINGS = (".png", ".pdf", ".svg", ".eps", ".jpg")
+ENDINGS = (".png", ".pdf", ".svg", ".jpg")
 
 
 def blank() -> Any:

@@ -12,6 +12,7 @@ import xarray as xr
 from xcorrfit.analysis import layout, results, summaries
 from xcorrfit.cli import loading, messages, options, reports, sources
 from xcorrfit.cli.loading import Ensemble
+from xcorrfit.io import names
 from xcorrfit.io.reading import Inspection
 from xcorrfit.io.writing import write_netcdf
 
@@ -32,7 +33,7 @@ def info(**given: Any) -> None:
     for number, source in enumerate(sources.sources(given)):
         title = source.where if isinstance(source.where, str) else f"{source.where[0]} ..."
         if (saved := _saved_summary(source.files)) is not None:
-            lines = [f"{title}: a result of xcorrfit", messages.reworded(saved)]
+            lines = [f"{title}: a result of xcorrfit", messages.with_notes_reworded(saved)]
         else:
             lines = list(_described(title, source.inspect(given, None)))
         click.echo("\n" * (number > 0) + "\n".join(lines))
@@ -99,8 +100,16 @@ def _saved_summary(files: list[Path]) -> str | None:
     except (OSError, ValueError):
         return None  # the readers have more to say about it
     with tree:
-        saved = any(results.is_result(node.dataset) for node in tree.subtree)
-        return summaries.summary(tree) if saved else None
+        if not any(results.is_result(node.dataset) for node in tree.subtree):
+            return None
+        original = names.originals(tree.attrs)
+        nodes = {
+            "/".join(original.get(part, part) for part in node.path.split("/")): names.renamed(
+                node.to_dataset(), original
+            )
+            for node in tree.subtree
+        }
+        return summaries.summary(xr.DataTree.from_dict(nodes))
 
 
 def _described(title: str, found: Inspection) -> Iterator[str]:

@@ -127,8 +127,8 @@ def scan(**given: Any) -> None:
 
     \b
     Examples:
-      xcorrfit scan pion.dat --period 64 --fold -f cosh --t-min 5:25 --plot scan.png
-      xcorrfit scan proton.h5 -f exp -f 'exp(states=2)' --t-min 3:10 --t-max 16 \\
+      xcorrfit scan pion.dat --period 64 --fold -f cosh --t-min 8:16 --plot scan.png
+      xcorrfit scan proton.h5 -f exp -f 'exp(states=2)' --t-min 5:9 --t-max 16 \\
           -o scan.csv --output-average mass.nc
     """
     choices = {name: _one_or_list(given[name]) for name in ("function", "correlation")}

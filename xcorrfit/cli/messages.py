@@ -56,6 +56,12 @@ def warn(text: str) -> None:
     click.echo(f"Warning: {reworded(text)}", err=True)
 
 
+def with_notes_reworded(summary: str) -> str:
+    """The table above the notes is left alone, as it holds the user's labels."""
+    table, *notes = re.split(r"(?m)^(?=Warning|Note|Failed)", summary)
+    return table + "".join(map(reworded, notes))
+
+
 def reworded(text: str) -> str:
     """With the library's calls and arguments replaced by the running command's flags for them."""
     for call, flag in _CALLS.items():

@@ -52,7 +52,7 @@ class Report:
         paragraphs = [summaries.summary(self.fits)]
         if self.average is not None:
             paragraphs.append("\n".join([summaries.summary(self.average), *self._heaviest()]))
-        return messages.reworded("\n\n".join(paragraphs))
+        return "\n\n".join(map(messages.with_notes_reworded, paragraphs))
 
     def json(self) -> str:
         document = {

@@ -62,6 +62,8 @@ def fit(
         top.set_yscale("log")
         # An error bar that ends just above zero would stretch the axis over empty decades.
         top.set_ylim(bottom=max(top.get_ylim()[0], _least(top) / 3), auto=None)
+        if sizes.max() < 100 * sizes.min():  # minor ticks get labels then, and those would collide
+            top.yaxis.set_minor_locator(canvas.matplotlib("ticker").LogLocator(subs=(2, 5)))
     if len(found) == 1:
         top.set_title(_verdict(found[0][1]), fontsize="medium")
     top.set_ylabel("$|C(t)|$" if log and (values < 0).any() else "$C(t)$")

@@ -63,6 +63,20 @@ def test_resamples_are_full_refits_with_a_frozen_weight(method):
     error = refits.std(axis=0) * 24**0.5 if method == "jackknife" else refits.std(axis=0, ddof=1)
     assert (abs(samples_of(fit) - refits) < 1e-3 * error).all()
     np.testing.assert_allclose(np.r_[fit.energy_err, fit.amplitude_err], error, rtol=1e-4)
+    # The band is the data's scatter, propagated linearly.
+    curve, best = one_state(data.t.values), np.r_[fit.energy, fit.amplitude]
+    j = np.transpose([(curve(best + h) - curve(best - h)) / 2e-6 for h in 1e-6 * np.eye(2)])
+    hat = j @ np.linalg.solve(j.T @ w @ j, j.T @ w)
+    band = np.sqrt(np.diag(hat @ np.cov(data.values.T) @ hat.T) / 25)
+    np.testing.assert_allclose(fit.fitted_err, band, rtol=1e-5)
+
+
+def test_the_band_of_many_states_keeps_their_cancellations():
+    data = xcorrfit.synthetic(300, energies=[0.35, 0.85, 1.4], t=range(2, 25), spread=0.002)
+    priors = {"log_gap": (-0.8, 1), "amplitude": (0, 2)}
+    call = {"function": "cosh(states=5)", "priors": priors, "correlation": "full"}
+    hessian = data.corrfit.fit(**call, **naive.HESSIAN)
+    np.testing.assert_allclose(data.corrfit.fit(**call).fitted_err, hessian.fitted_err, rtol=0.15)
 
 
 def test_draws_are_fair_and_do_not_depend_on_their_block():

@@ -94,9 +94,30 @@ def assess(
         found["tau_int"] = _tau_int(stack, objective, minimum)
         if method.keep_samples:
             found["samples"] = samples
-    band = np.einsum("bpd,bpd->bd", found["covariance"] @ minimum.jacobian, minimum.jacobian)
-    found["fitted_err"] = np.sqrt(np.abs(band)) * objective.error
+    found["fitted_err"] = _band(method, stack, objective, minimum, found["err"])
     return {**found, "n_failed": failed}
+
+
+def _band(
+    method: Method, stack: Stack, objective: Objective, minimum: Minimum, err: Floats
+) -> Floats:
+    """The error of the fitted curve, (B, D).
+
+    The states of a fit cancel each other's errors in the curve to many digits, and a covariance
+    rescaled parameter by parameter has lost those. So the data's scatter is propagated directly,
+    and calibration widens it as much as it does the typical parameter.
+    """
+    covariance = minimum.covariance
+    if method.errors != "hessian":
+        n_config = len(stack.configs)
+        each = minimum.response / objective.error[:, None] @ linalg.transpose(stack.centred)
+        priors = minimum.covariance @ minimum.prior_jacobian
+        covariance = each @ linalg.transpose(each) / (n_config * (n_config - 1))
+        covariance += priors @ linalg.transpose(priors)
+    if method.errors == "calibrated":
+        covariance *= np.median(err**2 / linalg.diagonal(covariance), axis=1)[:, None, None]
+    band = np.einsum("bpd,bpd->bd", covariance @ minimum.jacobian, minimum.jacobian)
+    return np.sqrt(np.abs(band)) * objective.error
 
 
 def _tau_int(stack: Stack, objective: Objective, minimum: Minimum) -> Floats:

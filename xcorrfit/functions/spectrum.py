@@ -139,7 +139,7 @@ class Spectrum(Curve):
 
     def determined(self, values: Floats, errors: Floats) -> Mask:
         """A state whose amplitude vanishes could have any energy."""
-        scale = np.abs(values[:, self.energy_at]) + 1 / max(np.ptp(self.points.t), 1e-9)
+        scale = np.abs(values[:, self.energy_at]) + 1 / max(float(np.ptp(self.points.t)), 1e-9)
         return (errors[:, self.energy_at] < 100 * scale).all(axis=1)
 
     def plausible(self, values: Floats, errors: Floats) -> Mask:

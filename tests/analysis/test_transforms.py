@@ -130,3 +130,6 @@ def test_the_summary_warns_of_autocorrelation_and_rarely_without():
     assert np.mean(warned) < 0.05
     sticky = xcorrfit.synthetic(300).rolling(config=6).mean()[5:]
     assert "corrfit.bin(" in sticky.corrfit.fit("cosh").corrfit.summary()
+    scan = sticky.corrfit.scan("cosh", t_min=range(14, 20), n_calibration=9)
+    assert scan.corrfit.summary().count("corrfit.bin(") == 1
+    assert f"tau_int = {scan.tau_int.max():.2g}" in scan.corrfit.summary()

@@ -45,8 +45,8 @@ def on_fit(result: xr.Dataset, index: int, row: Row) -> Iterator[str]:
         size = math.ceil(4 * row["tau_int"])
         few = " That leaves few bins: the chain is short." if row["n_config"] < 15 * size else ""
         yield (
-            "Warning{}: the configurations are not independent. The autocorrelation time is "
-            f"tau_int = {row['tau_int']:.2g}, so the errors are about "
+            "Warning{}: the configurations are not independent. The autocorrelation time reaches "
+            f"tau_int = {row['tau_int']:.2g}, which makes errors about "
             f"{(2 * row['tau_int']) ** 0.5:.1f} times too small and the p-value is unreliable. "
             f"Bin them first, with a bin size of {size}: data.corrfit.bin({size}).{few}"
         )
@@ -86,6 +86,16 @@ def on_fit(result: xr.Dataset, index: int, row: Row) -> Iterator[str]:
 def autocorrelated(tau_int: float, n_config: int) -> bool:
     """Whether tau_int is further above 1/2 than it comes for about 98% of independent chains."""
     return bool(n_config > 0 and tau_int > max(0.5 + 4.5 / n_config**0.5, 0.65))
+
+
+def share_longest_tau(rows: list[dict[Any, Any]]) -> None:
+    """Give an ensemble's autocorrelated fits its longest time, so that one warning serves them."""
+    marked = [row for row in rows if autocorrelated(row.get("tau_int", 0), row.get("n_config", 0))]
+    longest: dict[Any, float] = {}
+    for row in marked:
+        longest[row.get("ensemble")] = max(longest.get(row.get("ensemble"), 0), row["tau_int"])
+    for row in marked:
+        row["tau_int"] = longest[row.get("ensemble")]
 
 
 def placed(note: str, places: list[str]) -> str:

@@ -31,7 +31,8 @@ def summary(result: xr.Dataset | xr.DataTree) -> str:
         frame, axes = rows(part, path), results.axes_in(part)
         shown = axes if lone else {n: a for n, a in axes.items() if not _per_operator(n, a)} or axes
         elements = list(results.elements(shown))
-        for index, row in enumerate(frame.to_dict("records")):
+        notes.share_longest_tau(records := frame.to_dict("records"))
+        for index, row in enumerate(records):
             labels = {str(name): str(row[name]) for name in frame.attrs["labels"]}
             lines.append({**labels, **_cells(row, elements, lone)})
             where = ", ".join(f"{name}={label}" for name, label in labels.items())

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Hashable, Mapping
 
+import numpy as np
 import xarray as xr
 
-from xcorrfit.io.evidence import find_axes
+from xcorrfit.io.evidence import find_axes, is_imaginary_part
 from xcorrfit.io.lazy import as_complex
 from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.vocabulary import PARTS, is_counter, is_unnamed, listing, meaning
@@ -25,6 +26,12 @@ def name_axes(arrays: Mapping[str, xr.DataArray], options: ReadOptions) -> dict[
             named[name] = _name(array, options.dims, note)
         except UnsettledError as doubt:
             doubts[name] = doubt
+    whole = [name for name in named if arrays[name].dtype.kind in "iu"]
+    if options.key is None and 0 < len(whole) < len(named):
+        lengths = {named[name].sizes["t"] for name in named if name not in whole}
+        if settings := [name for name in whole if named[name].sizes["t"] not in lengths]:
+            options.note(f"Left out, as whole numbers such as a momentum: {listing(settings)}.")
+            named = {name: array for name, array in named.items() if name not in settings}
     lone = dict.fromkeys(name for name in named if arrays[name].ndim == 1)
     if 0 < len(lone) < len(named):
         # Beside whole ensembles, a function of t alone is a mean or a weight.
@@ -70,11 +77,21 @@ def _name(
         array = _by_argument(array, dims)
     elif array.dims != ("t",) and not {"config", "t"} <= set(array.dims):
         array = _by_evidence(array, note)
+    if dims is None and _ends_in_parts(array):
+        note("The last axis holds the real and imaginary parts: the second is noise about zero.")
+        array = _renamed(array, {array.dims[-1]: PARTS})
     if PARTS in array.dims:
         array = as_complex(array, PARTS)
     if spare := [dim for dim in array.dims if is_unnamed(dim)]:
         note(f"Nothing names the axes {listing(spare)}: they are fitted apart unless dims= does.")
     return array if "config" in array.dims else array.expand_dims("config")
+
+
+def _ends_in_parts(array: xr.DataArray) -> bool:
+    if not (is_unnamed(array.dims[-1]) and array.shape[-1] == 2 and array.dtype.kind == "f"):
+        return False
+    corner = array.variable[{dim: slice(64 if dim in ("config", "t") else 2) for dim in array.dims}]
+    return is_imaginary_part(*np.moveaxis(corner.values, -1, 0))
 
 
 def _by_spelling(array: xr.DataArray, note: Callable[[str], None]) -> xr.DataArray:

@@ -14,12 +14,21 @@ CYCLIC_SHARE = 0.9
 
 
 def doubts_about(array: xr.DataArray) -> Iterator[str]:
-    """Sentences for the user. Neither sign is proof: a rejected update repeats a configuration."""
+    """Sentences for the user. No sign is proof: a rejected update repeats a configuration."""
     rows = array.transpose("config", ...).values.reshape(array.sizes["config"], -1)
     if rows.shape[1] < 4:
         return
     with np.errstate(all="ignore"):
         twins, cycle = _twins(rows), _cycle(rows[:1024, :256].real.astype(float))
+    if array.ndim == 2 and array.sizes["config"] > 3:
+        with np.errstate(all="ignore"):
+            yield from _about_times(rows[:64], array["t"].values)
+    for end in (0, -1) if len(rows) > 3 else ():
+        if _is_mean(rows[end, :256], np.delete(rows[:, :256], end, axis=0)):
+            yield (
+                f"Configuration {array['config'].values[end]} is the mean of the others. Remove "
+                "it, and if the others are jackknife samples, undo them with from_jackknife."
+            )
     if twins:
         first, second = array["config"].values[list(twins)]
         yield (
@@ -31,6 +40,36 @@ def doubts_about(array: xr.DataArray) -> Iterator[str]:
             f"The configurations repeat a pattern of {cycle}, like {cycle} correlators written in "
             f"turn. If so, take one with .isel(config=slice(0, None, {cycle}))."
         )
+
+
+def _about_times(rows: NDArray[Any], times: NDArray[Any]) -> Iterator[str]:
+    fixed = (rows == rows[0]).all(axis=0)
+    for end in (0, -1):
+        # A normalised correlator starts at 1, and a sinh at 0.
+        if fixed[end] and fixed.sum() < 3 and abs(rows[0, end]) not in (0, 1):
+            yield (
+                f"At t = {times[end]} the configurations all have {rows[0, end]:g}, like a label "
+                "such as a quark mass. If it is one, skip it with columns=, or drop that time."
+            )
+    logs = np.log(np.abs(rows))
+    peaks = logs.argmax(axis=1)
+    if np.isfinite(logs).all() and len(times) >= 8 and len(set(peaks)) > 1:
+        aligned = np.array([np.roll(row, -peak) for row, peak in zip(logs, peaks, strict=True)])
+        before, after = (np.median(x.std(axis=0)) for x in (logs, aligned))
+        if before > max(1, 3 * after):
+            yield (
+                "The configurations peak at different times, as if each had its source elsewhere. "
+                "If so, shift each to its source before fitting."
+            )
+
+
+def _is_mean(row: NDArray[Any], others: NDArray[Any]) -> bool:
+    with np.errstate(all="ignore"):
+        others = others.real.astype(float)
+        scatter = others.std(axis=0)
+        noisy = scatter > 1e-6 * np.abs(row)
+        close = np.abs(row.real - others.mean(axis=0)) < 1e-3 * scatter
+    return bool(noisy.sum() > 3 and close[noisy].all())
 
 
 def _twins(rows: NDArray[Any]) -> tuple[int, int] | None:

@@ -1,7 +1,8 @@
 """Telling time from configurations by the values alone.
 
 Along time a correlator changes by factors, and smoothly. Along the configurations it only
-scatters. Both are measured on log |C|, so that every time counts alike.
+scatters. Both are measured on log |C|, so that every time counts alike. Where noise
+scatters it as widely as time changes it, the shape of the mean decides.
 """
 
 from dataclasses import dataclass
@@ -10,16 +11,22 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xcorrfit.io.profiles import Profile
+
 DECISIVE_RATIO = 3.0
 # Up to three values may as well be a value, its imaginary part and its error.
 SHORTEST = 4
 # With fewer times than this, smoothness is no evidence, and the ratio must be larger.
 SHORT, SHORT_RATIO = 6, 6.0
-# Mean square step over twice the variance: 1 for independent values, near 0 for a curve.
 ROUGHEST, PLAINLY_SMOOTH = 0.65, 0.15
+# A cosh travels its range twice; the rest is room for a node, or a source away from t = 0.
+ONE_CURVE, SEVERAL_CURVES = 2.2, 3.5
 # Near its minimum a correlator is flatter than a few configurations are, and those few may line
 # up by chance. So time must change it by this much, or twice that and steadily if it is short.
 LEAST_CHANGE, FEW = 0.15, 12
+# No chain drifts by this much.
+LARGE_CHANGE = 0.8
+SLIGHT_CHANGE, MEMORY_GAP = 0.5, 0.3
 # log |x| of Gaussian noise about zero spreads by 1.11: more than this is not one quantity.
 WIDEST_SCATTER = 1.6
 SAMPLE, SAMPLE_OF_OTHERS = 256, 3
@@ -47,40 +54,92 @@ def find_axes(values: xr.Variable, config: int | None = None, t: int | None = No
     size = np.abs(values[corner].values).astype(float)
     logs = np.log(size, out=np.full(size.shape, np.nan), where=(size > 0) & np.isfinite(size))
     spread = [_spread(logs, axis) for axis in range(len(shape))]
-    quiet, loud = sorted(pair, key=lambda axis: spread[axis])
+    profiles = {axis: Profile.along(logs, axis) for axis in pair}
+    decays = [a for a in pair if _decays(profiles[a], profiles[sum(pair) - a])]
+    quiet, loud = sorted(pair, key=lambda axis: (decays == [axis], spread[axis]))
     seen = (
         f"log |value| varies by {spread[loud]:.2g} along the axis of length {shape[loud]} "
         f"and by {spread[quiet]:.2g} along that of length {shape[quiet]}"
     )
     ratio = DECISIVE_RATIO if shape[loud] >= SHORT else SHORT_RATIO
-    if not spread[loud] > ratio * spread[quiet] or spread[quiet] > WIDEST_SCATTER:
+    if not (spread[loud] > ratio * spread[quiet] or decays == [loud]):
         return Verdict(None, seen)
-    if config not in (None, quiet) or t not in (None, loud):
+    if spread[quiet] > WIDEST_SCATTER or config not in (None, quiet) or t not in (None, loud):
         return Verdict(None, seen)
-    if config is None and any(shape[a] > 1 and spread[a] < spread[quiet] / 2 for a in others):
-        return Verdict(None, f"{seen}, but less still along another")
-    profile, across = (
-        _mean(np.moveaxis(logs, axis, 0).reshape(logs.shape[axis], -1)) for axis in (loud, quiet)
-    )
-    roughness = _roughness(profile)
-    if shape[loud] < SHORTEST:
-        return Verdict(None, f"{seen}, and {shape[loud]} values are too few to tell")
-    if _alternates(profile):
+    for other in others if config is None else ():
+        # Sources or directions scatter as configurations do, and a few are told by their number.
+        if shape[other] > 1 and spread[other] < spread[quiet] * (2 if shape[other] > 4 else 0.5):
+            return Verdict(None, f"{seen}, but as little along another")
+    if profiles[loud].alternates():
         return Verdict(None, f"{seen}, but every other value is tiny, like an imaginary part")
-    if shape[loud] >= SHORT and not roughness < ROUGHEST:
-        return Verdict(None, f"{seen}, but not smoothly")
-    if not known and spread[loud] < (LEAST_CHANGE if shape[loud] >= FEW else 2 * LEAST_CHANGE):
-        return Verdict(None, f"{seen}, which is little for a correlator")
-    if not known and shape[loud] < FEW and not _turns_once(profile):
-        return Verdict(None, f"{seen}, but up and down")
-    if not known and shape[quiet] >= SHORT and _roughness(across) < min(roughness, PLAINLY_SMOOTH):
-        return Verdict(None, f"{seen}, but more smoothly along the second")
+    time = profiles[loud]
+    objection = _objection(time, profiles[quiet], spread[loud], bool(known))
+    if objection and decays != [loud]:
+        return Verdict(None, f"{seen}, {objection}")
+    # Time seldom comes first, so there a slight change must be a flawless curve.
+    flawless = time.turns_once() and time.roughness < max(PLAINLY_SMOOTH / 2, 12 / shape[loud] ** 2)
+    if not known and loud < quiet and time.change < SLIGHT_CHANGE and not flawless:
+        return Verdict(None, f"{seen}, but as a chain may drift")
+    if decays == [loud]:
+        return Verdict((quiet, loud), f"{seen}, and decays along the first alone")
     return Verdict((quiet, loud), seen)
 
 
-def _mean(lines: NDArray[np.float64]) -> NDArray[np.float64]:
-    count = np.isfinite(lines).sum(axis=1)
-    return np.where(count > 0, np.nansum(lines, axis=1) / np.maximum(count, 1), np.nan)
+def is_imaginary_part(first: NDArray[np.float64], second: NDArray[np.float64]) -> bool:
+    """Whether `second` is zero, or noise about zero that is small where `first` is largest."""
+    largest = np.argsort(np.nan_to_num(np.abs(first)), axis=None)[-max(8, first.size // 4) :]
+    first, second = first.ravel()[largest], second.ravel()[largest]
+    share = second * np.sign(first)
+    signed = not second.any() or 0.1 < np.mean(share > 0) < 0.9
+    return bool(signed and np.mean(np.abs(second) < np.abs(first) / 10) > 0.7)
+
+
+def _decays(time: Profile, chain: Profile) -> bool:
+    """Whether the shapes settle it, where noise leaves the two spreads much alike."""
+    length = np.count_nonzero(np.isfinite(time.values))
+    if length < 8 or time.change < max(LEAST_CHANGE * (1 + (length < FEW)), chain.change / 2):
+        return False
+    if len(chain.values) < SHORT:
+        unlike = time.change > 2 * chain.change or time.roughness < PLAINLY_SMOOTH / 2
+    else:
+        unlike = chain.roughness > 3 * time.roughness or time.change > 2 * chain.change
+    return unlike and time.falls_from_the_start() and _is_no_drift(time, chain)
+
+
+def _is_no_drift(time: Profile, chain: Profile) -> bool:
+    """Whether a modest change is a correlator's, and not what a chain does by chance."""
+    if time.travel > ONE_CURVE or not time.roughness < ROUGHEST:
+        return False
+    # Fluctuations carry over from one time to the next far more than between configurations.
+    if chain.memory > time.memory + MEMORY_GAP and time.change < LARGE_CHANGE:
+        return False
+    smooth = time.turns_once() or time.roughness < PLAINLY_SMOOTH
+    if time.falls_from_the_start():
+        noisy = time.error > chain.change / 2
+        return smooth or (len(time.values) >= FEW and noisy)
+    return smooth and time.roughness < PLAINLY_SMOOTH / 2
+
+
+def _objection(time: Profile, chain: Profile, spread: float, known: bool) -> str | None:
+    """Why the axis along which the values spread far more may yet not be time."""
+    length = len(time.values)
+    if length < SHORTEST:
+        return f"and {length} values are too few to tell"
+    if length >= SHORT and not time.roughness < ROUGHEST:
+        return "but not smoothly"
+    if known:
+        return None
+    if spread < (LEAST_CHANGE if length >= FEW else 2 * LEAST_CHANGE):
+        return "which is little for a correlator"
+    if length < FEW and not time.turns_once():
+        return "but up and down"
+    if time.travel > SEVERAL_CURVES:
+        return "but up and down many times"
+    if spread < LARGE_CHANGE and not _is_no_drift(time, chain):
+        return "but as a chain may drift"
+    if len(chain.values) >= SHORT and chain.roughness < min(time.roughness, PLAINLY_SMOOTH):
+        return "but more smoothly along the second"
+    return None
 
 
 def _spread(logs: NDArray[np.float64], axis: int) -> float:
@@ -88,25 +147,3 @@ def _spread(logs: NDArray[np.float64], axis: int) -> float:
     lines = np.moveaxis(logs, axis, -1).reshape(-1, logs.shape[axis])
     lines = lines[np.isfinite(lines).sum(axis=1) > 1]
     return float(np.median(np.nanstd(lines, axis=1, ddof=1))) if len(lines) else np.nan
-
-
-def _roughness(profile: NDArray[np.float64]) -> float:
-    profile = profile[np.isfinite(profile)]
-    if len(profile) < 3 or not profile.var() > 0:
-        return np.inf
-    # Two steps at a time as well, for staggered correlators.
-    step = min(np.mean((profile[lag:] - profile[:-lag]) ** 2) for lag in (1, 2))
-    return float(step / (2 * profile.var(ddof=1)))
-
-
-def _turns_once(profile: NDArray[np.float64]) -> bool:
-    profile = profile[np.isfinite(profile)]
-    lags = (1, 2) if len(profile) >= 8 else (1,)
-    return any(np.count_nonzero(np.diff(profile[k:] > profile[:-k])) < 2 for k in lags)
-
-
-def _alternates(profile: NDArray[np.float64]) -> bool:
-    if len(profile) < SHORT or len(profile) % 2:
-        return False
-    dip = (profile[:-2:2] + profile[2::2]) / 2 - profile[1:-1:2]
-    return bool(np.isnan(profile[1::2]).all() or np.mean(dip > np.log(8)) > 0.75)

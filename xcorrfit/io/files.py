@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 
 from xcorrfit.io.vocabulary import listing
@@ -12,6 +13,9 @@ PathOrGlob = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 _NUMBER = re.compile(r"(\d+)")
 _BEFORE_REPLICA = re.compile(r"(?:^|[^a-z])(?:r|rep|replica|stream|chain)[_.-]?$", re.IGNORECASE)
+_BEFORE_SOURCE = re.compile(
+    r"(?:^|[^a-z0-9]|(?<=\d)(?=s?[xyzt]$))(?:s?[xyzt]|t?src|t?source)[_.-]?$", re.IGNORECASE
+)
 
 
 def input_files(path_or_glob: PathOrGlob) -> list[Path]:
@@ -64,6 +68,14 @@ def config_numbers(files: list[Path]) -> tuple[list[int], list[str] | None]:
     if marked and len(marked) < len(varying):
         replicas = [f"r{number}" for number in varying[marked[0]]]
         varying = {i: column for i, column in varying.items() if column != columns[marked[0]]}
+    # A source that moves from one configuration to the next does not tell correlators apart.
+    sources = [i for i in varying if _BEFORE_SOURCE.search(parts[0][i - 1])]
+    others = {i: column for i, column in varying.items() if i not in sources}
+    if sources and others and len(set(chain := next(iter(others.values())))) == len(files):
+        moves = [varying[i] for i in sources]
+        places = [place for _, *place in sorted(zip(chain, *moves, strict=True))]
+        if 2 * sum(a != b for a, b in pairwise(places)) > len(files):
+            varying = others
     if len({tuple(column) for column in varying.values()}) > 1:
         raise ValueError(
             f"More than one number varies between the names {listing(files, 3)}, so none is "

@@ -1,6 +1,6 @@
 """The coordinates `config`, `t` and `period`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from xcorrfit.io.evidence import find_axes
 from xcorrfit.io.keys import label_role
 from xcorrfit.io.limits import MAX_LABELS
 from xcorrfit.io.vocabulary import is_unnamed
@@ -56,11 +57,19 @@ def with_neighbours(
             continue
         free = [role] if role in array.dims else [dim for dim in array.dims if is_unnamed(dim)]
         fitting = [dim for dim in free if array.sizes[dim] == len(values)]
-        if len(fitting) == 1:
+        if len(fitting) == 1 and role not in array.dims and _is_not(role, fitting[0], array):
+            note(f"The array {source!r} is no label of {role}: the values show otherwise.")
+        elif len(fitting) == 1:
             note(f"The array {source!r} labels {role}.")
             array = array.rename({dim: role for dim in fitting if dim != role})
             array = array.assign_coords({role: values})
     return array
+
+
+def _is_not(role: str, dim: Hashable, array: xr.DataArray) -> bool:
+    """Whether `dim` is plainly the other axis, as when "time" is the Monte Carlo time."""
+    axes = find_axes(array.variable).axes
+    return axes is not None and array.dims[axes[role == "config"]] == dim
 
 
 def with_labels(

@@ -180,7 +180,7 @@ def _many(reader: Reader, files: list[Path], options: ReadOptions, where: str) -
     coords = labels.config_coords(
         [link[1] for link in chain], replicas and [link[0] for link in chain]
     )
-    stacked = stack_files(contents, lazy=options.lazy)
+    stacked = stack_files(contents, [link[1] for link in chain], options)
     with _blaming(where):
         return axes.name_axes(
             {name: array.assign_coords(coords) for name, array in stacked.items()}, options

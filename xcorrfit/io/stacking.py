@@ -8,20 +8,24 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from xcorrfit.io.evidence import find_axes
 from xcorrfit.io.keys import template
 from xcorrfit.io.lazy import stack
 from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.vocabulary import CONFIG_WORD, listing
 
 _CONFIG_IN_NAME = re.compile(rf"[/_.]?(?<![a-z]){CONFIG_WORD}[_.-]?(\d+)", re.IGNORECASE)
+_NUMBER_IN_PATH = re.compile(r"(?:^|/)(?:t[_=]?)?(\d{1,15})(?=/|$)")
 # Hadrons does not promise the same order of channels in every run.
 _IDENTITY = ("gamma_snk", "gamma_src")
 
 
 def stack_files(
-    contents: Mapping[Path, Mapping[str, xr.DataArray]], *, lazy: bool
+    contents: Mapping[Path, Mapping[str, xr.DataArray]], numbers: list[int], options: ReadOptions
 ) -> dict[str, xr.DataArray]:
-    """The arrays of several files, along `config`."""
+    """The arrays of several files, whose names have these `numbers`, along `config`."""
+    if len({frozenset(arrays) for arrays in contents.values()}) > 1:
+        contents = _under_common_names(contents, numbers, options)
     (first, model), *_ = contents.items()
     for path, arrays in contents.items():
         if odd := sorted(set(arrays) ^ set(model)):
@@ -29,15 +33,41 @@ def stack_files(
                 f"Only one of {first} and {path} holds {listing(map(repr, odd))}. Leave out the "
                 "odd file, or pick with key= what they all hold."
             )
-    return {
+    stacked = {
         name: _stacked(
             [_one_config(arrays[name], path) for path, arrays in contents.items()],
             [f"{name!r} in {path}" if name else str(path) for path in contents],
             "config",
-            lazy,
+            options.lazy,
         )
         for name in model
     }
+    for name, array in stacked.items():
+        bare = array.ndim == 2 and array.dims[1] not in array.coords and array.shape[1] > 1
+        if bare and len(numbers) > 1 and all(array[i, 0] == n for i, n in enumerate(numbers)):
+            options.note("Each file begins with its configuration number, which is no value.")
+            stacked[name] = array[:, 1:]
+    return stacked
+
+
+def _under_common_names(
+    contents: Mapping[Path, Mapping[str, xr.DataArray]], numbers: list[int], options: ReadOptions
+) -> Mapping[Path, Mapping[str, xr.DataArray]]:
+    """`contents`, with names that hold the configuration's number or source made the same."""
+    renamed = {}
+    for (path, arrays), number in zip(contents.items(), numbers, strict=True):
+        own = rf"(?i)[/_.-]?(?:{CONFIG_WORD}[_.-]?|(?<![a-z\d]))0*{number}(?!\d)"
+        renamed[path] = {re.sub(own, "", n, count=1).strip("/._"): a for n, a in arrays.items()}
+        if len(renamed[path]) < len(arrays):
+            return contents
+    if len({frozenset(arrays) for arrays in renamed.values()}) == 1:
+        options.note("The names of the arrays hold the configuration number, which is dropped.")
+        return renamed
+    outlines = {re.sub(r"\d+", "0", name) for arrays in contents.values() for name in arrays}
+    if options.key and len(outlines) == 1 and all(len(found) == 1 for found in contents.values()):
+        options.note("key= picks one array in each file, under names that differ in numbers.")
+        return {path: {options.key: next(iter(found.values()))} for path, found in contents.items()}
+    return contents
 
 
 def stack_by_name(
@@ -63,7 +93,36 @@ def stack_by_name(
             parts = [result.pop(member) for member in members]
             result[rest] = _stacked(parts, members, "config", options.lazy)
             result[rest].coords["config"] = numbers
-    return result
+    return result if options.one_config or options.dims else _by_bare_numbers(result, options)
+
+
+def _by_bare_numbers(
+    arrays: dict[str, xr.DataArray], options: ReadOptions
+) -> dict[str, xr.DataArray]:
+    """Join rows named like "pion/1010" or "pion/t12", if their values show what is numbered."""
+    groups: dict[str, dict[int, str]] = {}
+    for name, array in arrays.items():
+        if array.ndim == 1 and not array.coords and (match := _NUMBER_IN_PATH.search(name)):
+            rest = (name[: match.start()] + name[match.end() :]).strip("/")
+            groups.setdefault(rest, {})[int(match[1])] = name
+    for rest, names in groups.items():
+        numbers = sorted(names)
+        members = [names[number] for number in numbers]
+        # A few small numbers may as well be momenta.
+        if len(names) < 2 or numbers[-1] < 10 or rest in arrays:
+            continue
+        if len({(arrays[member].dims, arrays[member].shape) for member in members}) > 1:
+            continue
+        rows = _stacked([arrays[member] for member in members], members, "row", options.lazy)
+        if axes := find_axes(rows.variable).axes:
+            dims = ("config", "t") if axes == (0, 1) else ("t", "config")
+            if rows.dims[1] != dims[0]:
+                options.note(f"The numbers in the names of the arrays are {dims[0]}.")
+                for member in members:
+                    del arrays[member]
+                arrays[rest] = rows.rename(dict(zip(rows.dims, dims, strict=True)))
+                arrays[rest].coords[dims[0]] = numbers
+    return arrays
 
 
 def _by_template(

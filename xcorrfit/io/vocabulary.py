@@ -19,7 +19,9 @@ _MEANINGS = {
     **{name: name for name in ("operator", "source", "sink", "ensemble", "period", PARTS)},
 }
 # These count configurations only where nothing else claims to.
-_COUNTER = re.compile(r"n|i|id|idx|index|samples?|meas|measurement|sweep|bin")
+_COUNTER = re.compile(
+    r"n|i|id|idx|index|samples?|meas|measurement|sweep|bin|run|mdtu|update|iter|iteration|gaugeid"
+)
 
 
 @lru_cache(maxsize=4096)

@@ -1,13 +1,17 @@
 """Configurations that are stacked one after another, with no column to number them."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import NDArray
 
+from xcorrfit.io.evidence import find_axes, is_imaginary_part
 from xcorrfit.io.protocol import ReadOptions
+from xcorrfit.io.text.counting import counts, is_whole
 from xcorrfit.io.text.table import Table
 from xcorrfit.io.vocabulary import CONFIG_WORD, listing
 
@@ -16,6 +20,26 @@ _WORD = re.compile(r"[^\W\d_]+")
 _CONFIG_NUMBER = re.compile(
     rf"(?i)(?<![a-z]){CONFIG_WORD}[\W_]*(?:n[or]|num|number|id)?[\W_]*(\d{{1,15}})|^(\d{{1,15}})$"
 )
+
+
+def with_times(table: Table, options: ReadOptions) -> Table:
+    """`table`, with a column of times put first if it is bare values in blocks set apart."""
+    named = table.header or options.columns is not None or options.dims or options.one_config
+    if named or table.words or table.width > 2 or is_whole(table.numbers[:, 0]):
+        return table
+    starts = np.flatnonzero(np.diff(table.lines, prepend=-1) > 1)
+    if len(starts) < 2 or starts[1] < 4 or counts(table.column(0)[: starts[1]]):
+        return table
+    length, blocks = starts[1], min(len(table.lines) // starts[1], 256)
+    grid = table.numbers[: blocks * length].reshape(blocks, length, -1)
+    if find_axes(xr.Variable(("block", "row"), grid[..., 0])).axes != (0, 1):
+        return table
+    if table.width == 2 and not is_imaginary_part(grid[..., 0].real, grid[..., 1].real):
+        return table
+    options.note("Empty lines or comments part the values into blocks, one for each configuration.")
+    rows = np.arange(len(table.lines))
+    times = rows - starts[np.searchsorted(starts, rows, side="right") - 1]
+    return replace(table, numbers=np.column_stack([times, table.numbers]), bare=frozenset({0}))
 
 
 def number_blocks(

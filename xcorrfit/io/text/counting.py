@@ -15,9 +15,21 @@ def label_columns(table: Table, options: ReadOptions, *, tagged: bool) -> list[i
     if not table.words and is_whole(table.numbers):
         return _among_whole_values(table)
     lead = 0
-    while lead < table.width - 1 and (_is_label(table, lead) or is_whole(table.numbers[:, lead])):
+    while lead < table.width - 1 and (
+        _is_label(table, lead) or is_whole(table.numbers[:, lead]) or _is_setting(table, lead)
+    ):
         lead += 1
     end = max((i + 1 for i in range(lead) if _is_label(table, i)), default=0)
+    if end < lead and _is_setting(table, end):
+        if table.width - lead <= 2:
+            end = lead
+        elif not options.dims:
+            before = ("config",) * end if end < 2 else ("_",) * end
+            raise ValueError(
+                f"column {end + 1} is always {table.column(end)[0]:g}, like a quark mass, so it "
+                f"may be a label or data. Give dims=('config', 't') if it is data, or else skip "
+                f"it: columns={(*before, '_')}."
+            )
     if end < lead and end in table.bare:
         column = table.column(end)
         fixed = bool((column == column[0]).all())
@@ -36,6 +48,15 @@ def label_columns(table: Table, options: ReadOptions, *, tagged: bool) -> list[i
     while tail - 1 > end and _is_label(table, tail - 1):
         tail -= 1
     return [*range(end), *range(tail, table.width)]
+
+
+def _is_setting(table: Table, position: int) -> bool:
+    """Whether a column holds one fraction throughout, beside values that scatter."""
+    if position in table.words or len(table.lines) < 3:
+        return False
+    column, last = table.numbers[:, position], table.numbers[:, -1]
+    fixed = column[1] == column[0] and (column == column[0]).all()
+    return bool(fixed and not is_whole(column) and (last != last[0]).any())
 
 
 def _is_label(table: Table, position: int) -> bool:

@@ -2,13 +2,14 @@
 
 import csv
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 # Not a spreadsheet's #DIV/0! or #N/A, which stand where a number should.
 COMMENT = re.compile(r'"?#(?![A-Z/0]+[!?]|N/A\b)|[%!]|//')
-# An empty row, or a line ruled across the table.
-RULE = re.compile(r'[\s,;|=*_+"`-]*')
+# An empty row, or a line ruled across the table, or Grace's & between sets.
+RULE = re.compile(r'[\s,;|=*_+"`&-]*')
 
 _UNSIGNED = r"(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][+-]?\d+)?|\d*\.\d+[+-]\d{3}|nan|inf(?:inity)?)"
 _REAL = rf"[+-]?{_UNSIGNED}"
@@ -18,7 +19,12 @@ _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(?:[eEdD]?[+-]?\d+)?")
 # With its thousands grouped, or its sign behind it or as brackets.
 _MISSPELT = re.compile(r"[(+-]?(?:\d{1,3}(?:[ .,']\d{3})+|\d+)[.,]\d+(?:[eE][+-]?\d+)?[)-]?")
 _PAIR = re.compile(rf"\( *({_REAL}) *, *({_REAL}) *\)", re.IGNORECASE)
-_INLINE_COMMENT = re.compile(r"[ \t,;][#!](?<![^ \t,;][,;][#!]).*")
+# Not the number in "conf #12".
+_INLINE_COMMENT = re.compile(r"[ \t,;][#!](?<![^ \t,;][,;][#!])(?!(?<=[a-z] #)\d).*")
+# MATLAB's 1+2i, and Julia's 1 + 2im.
+_IMAGINARY_UNIT = re.compile(rf"(?<=[\d.]) ?([+-]) ?({_UNSIGNED})im?(?!\w)")
+_COLON = re.compile(r"(?m)^([ \t]*\d+):(?=[ \t]+[+-]?[\d.])")
+_ASSIGNMENT = re.compile(r"([^\s=,;]+)[ \t]*=[ \t]*([^\s=,;]+)[ \t,;]*")
 _LOST_EXPONENT = re.compile(r"[+-](?<=\d[+-])\d{3}(?![\w.])")
 _QUOTED_COMMA = re.compile(r'"([+-]?\d+),(\d+(?:[eEdD][+-]?\d+)?)"')
 _SWAP = str.maketrans(",.", ".,")
@@ -26,16 +32,30 @@ _SWAP = str.maketrans(",.", ".,")
 
 @dataclass(frozen=True)
 class Dialect:
-    """`delimiter` is None for white space; `brackets` is gvar's [a, b]; `pairs` C++'s (re,im)."""
+    """`delimiter` is None for white space; `brackets` is gvar's [a, b]; `pairs` C++'s (re,im).
+
+    `unit_i` is 1+2i, `colon` is "12: 0.5", and `keys` are the names in "t=12 C=0.5".
+    """
 
     delimiter: str | None = None
     decimal_comma: bool = False
     brackets: bool = False
     pairs: bool = False
     quoted_commas: bool = False
+    unit_i: bool = False
+    colon: bool = False
+    keys: tuple[str, ...] = ()
 
     def normalise(self, text: str) -> str:
         """`text`, line for line, with numbers as NumPy spells them, but for Fortran's."""
+        if self.keys:
+            fields = (rf"{re.escape(key)}[ \t]*=[ \t]*([^\s=,;]+)" for key in self.keys)
+            row = r"(?m)^[ \t]*" + r"[ \t,;]+".join(fields) + r"[ \t,;]*$"
+            text = re.sub(row, lambda match: " ".join(match.groups()), text)
+        if self.colon:
+            text = _COLON.sub(r"\1", text)
+        if self.unit_i:
+            text = _IMAGINARY_UNIT.sub(r"\1\2j", text)
         if self.pairs:
             text = _PAIR.sub(r"\1+\2j", text).replace("++", "+")
         if self.brackets:
@@ -109,6 +129,8 @@ def sniff(lines: list[str]) -> Dialect:
     """The dialect under which most of `lines`, the file's first, are numbers."""
     lines = [line[:2000] for line in lines[-12:]]
     sample = "\n".join(lines)
+    if keys := _keys(lines):
+        return Dialect(keys=keys)
     pairs = 2 * sum(_PAIR.search(line) is not None for line in lines) >= len(lines)
     options = [Dialect(pairs=pairs)]
     if "\t" in sample:
@@ -121,9 +143,23 @@ def sniff(lines: list[str]) -> Dialect:
         options.append(Dialect(brackets=True))
     if all(";" in line.rstrip("; \t") and "#" not in line for line in lines[-3:]):
         options = [option for option in options if option.delimiter == ";"]
+    for flag, pattern in (("unit_i", _IMAGINARY_UNIT), ("colon", _COLON)):
+        if 2 * sum(pattern.search(line) is not None for line in lines) > len(lines):
+            spelling: dict[str, Any] = {flag: True}
+            options = [replace(option, **spelling) for option in options]
     if all(map(_DECIMAL_COMMA.fullmatch, lines)) and _is_one_column(lines):
         return Dialect(decimal_comma=True)
     return max(options, key=lambda dialect: _score(dialect, lines))
+
+
+def _keys(lines: list[str]) -> tuple[str, ...]:
+    """The names, if most lines are the same two or more assignments and nothing else."""
+    found = [
+        tuple(name for name, _ in _ASSIGNMENT.findall(line))
+        for line in lines
+        if line.count("=") > 1 and not _ASSIGNMENT.sub("", line)
+    ]
+    return found[-1] if found and 2 * found.count(found[-1]) > len(lines) else ()
 
 
 def _score(dialect: Dialect, lines: list[str]) -> tuple[int, int, int]:

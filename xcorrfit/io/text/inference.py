@@ -1,5 +1,6 @@
 """What each column of a table is for, where nothing names it."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +9,9 @@ import xarray as xr
 
 from xcorrfit.io.evidence import Verdict, find_axes
 from xcorrfit.io.protocol import ReadOptions
-from xcorrfit.io.text.counting import cycles, label_columns
-from xcorrfit.io.text.plan import Plan, numbered_names
+from xcorrfit.io.text.counting import counts, cycles, label_columns
+from xcorrfit.io.text.naming import numbered_family, numbered_names
+from xcorrfit.io.text.plan import Plan
 from xcorrfit.io.text.table import Table
 from xcorrfit.io.vocabulary import PARTS, listing
 
@@ -21,6 +23,9 @@ MOST_LABELS = 24
 def infer_plan(table: Table, options: ReadOptions, *, tagged: bool) -> Plan:
     """The plan that the values settle. A `tagged` row is a configuration unless shown otherwise."""
     labels = [] if options.columns == () else label_columns(table, options, tagged=tagged)
+    if family := numbered_family(table.header or (), table):
+        # A plaquette or a mean beside t0, t1, ... is no further time.
+        labels = sorted({*labels, *(set(range(table.width)) - set(family))})
     rest = sorted(set(range(table.width)) - set(labels))
     distinct = {i: len(pd.unique(table.column(i))) for i in labels}
     varying = [i for i in labels if distinct[i] > 1]
@@ -29,8 +34,12 @@ def infer_plan(table: Table, options: ReadOptions, *, tagged: bool) -> Plan:
     if not rest or set(rest) & set(table.words) or len(labels) > MOST_LABELS:
         raise _open_question(table, labels, "no column is plainly the value")
     fixed = {_name(table, i): i for i in labels if distinct[i] == 1}
-    unique = [i for i in varying if distinct[i] == len(table.lines)]
-    recurring = [i for i in varying if i not in unique]
+    counting = [i for i in varying if not family or _counts_rows(table, i)]
+    unique = [i for i in counting if distinct[i] == len(table.lines)]
+    recurring = [i for i in counting if i not in unique]
+    if len(rest) > 3 and (plan := _wide_by_channel(table, recurring, rest, options)):
+        others = {_name(table, i): i for i in varying if i not in plan.index.values()}
+        return replace(plan, index=plan.index | others | fixed)
     if recurring and (not unique or len(recurring) > 1 or cycles(table, recurring[0])):
         few_repeats = 2 * distinct[varying[0]] > len(table.lines)
         if (
@@ -45,6 +54,26 @@ def infer_plan(table: Table, options: ReadOptions, *, tagged: bool) -> Plan:
     plan = _wide(table, unique[-1] if unique else None, rest, options, tagged)
     others = {_name(table, i): i for i in varying if i not in plan.index.values()}
     return replace(plan, index=plan.index | others | fixed)
+
+
+def _counts_rows(table: Table, position: int) -> bool:
+    return position in table.words or counts(table.numbers[:, position])
+
+
+def _wide_by_channel(
+    table: Table, recurring: list[int], rest: list[int], options: ReadOptions
+) -> Plan | None:
+    """Rows like "1010 pion 0.9 0.5 ...": one column counts, and the words name channels."""
+    numbered = [
+        i
+        for i in recurring
+        if i not in table.words or all(re.fullmatch(r"#\d+", x) for x in pd.unique(table.words[i]))
+    ]
+    channels = [i for i in recurring if i not in numbered]
+    if len(numbered) != 1 or not channels:
+        return None
+    first = np.all([table.column(i) == table.column(i)[0] for i in channels], axis=0)
+    return _wide(table.take(np.flatnonzero(first)), numbered[0], rest, options, tagged=False)
 
 
 def _long(table: Table, varying: list[int], rest: list[int], options: ReadOptions) -> Plan:
@@ -66,7 +95,9 @@ def _long(table: Table, varying: list[int], rest: list[int], options: ReadOption
     given = [dim for dim in options.dims or () if dim != PARTS]
     if options.one_config or (given and len(free) == 1 and cycles(table, free[0])):
         if len(numeric) != 1:
-            raise _open_question(table, varying, "several columns could be the time")
+            raise _open_question(
+                table, varying, "several columns could be the time", one_config=options.one_config
+            )
         index = {"t": numeric[0]}
     else:
         verdict = _verdict(table, axes, values[0])
@@ -108,7 +139,8 @@ def _value_columns(
         raise _open_question(table, labels, f"any of {_columns(rest)} could be the value")
     if len(rest) == 2:
         first, second = (table.numbers[:4096, i] for i in rest)
-        if np.mean(second > np.abs(first) / 2) > 0.9 and len(first) > 5:
+        alike = np.maximum(second, second * np.sign(first)) > np.abs(first) / 2
+        if np.mean(alike) > 0.9 and len(first) > 5:
             raise _open_question(
                 table,
                 labels,
@@ -137,7 +169,8 @@ def _wide(
     elif rows == 1 and (tagged or dims or options.one_config):
         down, along = "config", "t"
     elif dims or options.one_config or (label is not None and _is_one_correlator(table, rest)):
-        if label is None and len(rest) == 2 and PARTS not in (options.dims or ()):
+        told = PARTS in (options.dims or ()) or _is_one_correlator(table, rest)
+        if label is None and len(rest) == 2 and not told:
             raise _open_question(table, [], "the two columns may be a complex value, or not")
         labels = [] if label is None else [label]
         values = _value_columns(table, labels, rest, options)
@@ -204,7 +237,9 @@ def _columns(positions: list[int]) -> str:
     return f"column{'s' * (len(positions) > 1)} {listing(i + 1 for i in positions)}"
 
 
-def _open_question(table: Table, labels: list[int], seen: str) -> ValueError:
+def _open_question(
+    table: Table, labels: list[int], seen: str, *, one_config: bool = False
+) -> ValueError:
     example = ["_"] * min(table.width, 12)
     if len(labels) > 1 and table.width - len(labels) > 5:
         example = ["config", *(f"index{i}" for i in labels[1:])]
@@ -214,9 +249,11 @@ def _open_question(table: Table, labels: list[int], seen: str) -> ValueError:
         )
     fastest = sorted(labels, key=lambda i: -np.sum(table.column(i)[1:] != table.column(i)[:-1]))
     values = sorted(set(range(table.width)) - set(labels))
-    for name, found in (("config", fastest[1:][-1:]), ("t", fastest[:1]), ("value", values[:1])):
-        for i in found:
-            example[i : i + 1] = [name] * (i < len(example))
+    values = [i for i in values if len(pd.unique(table.column(i)[:64])) > 1] or values
+    names = {i: f"index{i + 1}" for i in labels}
+    names |= dict.fromkeys([] if one_config else fastest[1:][-1:], "config")
+    names |= dict.fromkeys(fastest[:1], "t") | dict.fromkeys(values[:1], "value")
+    example = [names.get(i, "_") for i in range(len(example))]
     counting = f"; {_columns(labels)} count{'s' * (len(labels) == 1)}" if labels else ""
     return ValueError(
         f"it has {table.width} columns with no names{counting}, and {seen}. Name them with "

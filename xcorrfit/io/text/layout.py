@@ -1,6 +1,7 @@
 """From tables to correlators: split by tag, settle the columns, fill the grid."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xcorrfit.io.protocol import ReadOptions, ignore
+from xcorrfit.io.text.blocks import with_times
 from xcorrfit.io.text.grid import fill_grid
 from xcorrfit.io.text.inference import infer_plan
 from xcorrfit.io.text.plan import plan_from_names
@@ -27,13 +29,15 @@ def correlators(tables: list[Table], options: ReadOptions) -> dict[str, xr.DataA
     if named and options.columns:
         raise ValueError("its rows have several lengths, which columns= cannot name. Leave it out.")
     options.note("Each row begins with the tag of its correlator.")
-    arrays = {}
+    arrays, first_options = {}, options
     for tag, rows in _by_tag(tables).items():
         if rows.width == 1 and not options.one_config:
             arrays[tag] = xr.DataArray(rows.numbers[:, 0], dims="config")
         else:
             (arrays[tag],) = _read(rows, options, tagged=True).values()
             options = replace(options, note=ignore)
+    if len(tables) == 1 and _tags_name_streams(arrays, options):
+        return _read(table, first_options, tagged=False)
     sizes = {tag: array.sizes.get("config", 1) for tag, array in arrays.items() if array.ndim > 1}
     if len(set(sizes.values())) > 1 and options.key is None:
         few, many = min(sizes, key=sizes.__getitem__), max(sizes.values())
@@ -45,6 +49,7 @@ def correlators(tables: list[Table], options: ReadOptions) -> dict[str, xr.DataA
 
 
 def _read(table: Table, options: ReadOptions, *, tagged: bool) -> dict[str, xr.DataArray]:
+    table = with_times(table, options)
     plan = plan_from_names(table, options) or infer_plan(table, options, tagged=tagged)
     arrays = fill_grid(table, plan, options)
     _check_counts_in_header(table, next(iter(arrays.values())), options)
@@ -66,6 +71,14 @@ def _tags_are_configurations(table: Table, options: ReadOptions) -> bool:
         return True
     distinct = len(tags) == len(table.lines) > 2 and not options.one_config
     return distinct and len({re.sub(r"\d+", "0", tag) for tag in tags}) == 1
+
+
+def _tags_name_streams(arrays: dict[str, xr.DataArray], options: ReadOptions) -> bool:
+    """Whether the tags are like a.1010 and b.2020, with one configuration to each."""
+    if options.one_config or any(array.sizes.get("config", 1) > 1 for array in arrays.values()):
+        return False
+    outlines = Counter(re.sub(r"\d+", "0", tag) for tag in arrays)
+    return min(outlines.values()) > 2 and len({len(outline) for outline in outlines}) == 1
 
 
 def _by_tag(tables: list[Table]) -> dict[str, Table]:

@@ -5,12 +5,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import NDArray
 
+from xcorrfit.io.evidence import find_axes
 from xcorrfit.io.protocol import ReadOptions
-from xcorrfit.io.text.counting import counts, is_whole
+from xcorrfit.io.text.counting import counts
+from xcorrfit.io.text.naming import holds_labels, numbered_family, numbered_names, roles_of
 from xcorrfit.io.text.table import Table
-from xcorrfit.io.vocabulary import CONFIG_WORD, is_counter, listing, meaning
+from xcorrfit.io.vocabulary import is_counter, listing, meaning
 
 SKIP = ("_", "-", "", "skip")
 INDEX_ROLES = ("t", "config", "replica", "operator", "source", "sink", "ensemble", "period")
@@ -39,9 +42,11 @@ def plan_from_names(table: Table, options: ReadOptions) -> Plan | None:
     names = _names(table, options)
     if names is None:
         return None
-    roles = [meaning(name) for name in names]
+    roles = roles_of(names, table)
     if "config" not in roles:
-        counters = [i for i, name in enumerate(names) if is_counter(name) and _labels(table, i)]
+        counters = [
+            i for i, name in enumerate(names) if is_counter(name) and holds_labels(table, i)
+        ]
         if counters and len(pd.unique(table.column(counters[-1]))) > 1:
             distinct = len(pd.unique(table.column(counters[-1]))) == len(table.lines)
             if "t" not in roles or not distinct:
@@ -50,6 +55,7 @@ def plan_from_names(table: Table, options: ReadOptions) -> Plan | None:
         return None
     index: dict[str, int] = {}
     rest = []
+    family = set(numbered_family(names, table))
     for i, (name, role) in enumerate(zip(names, roles, strict=False)):
         if name in SKIP:
             continue
@@ -57,7 +63,10 @@ def plan_from_names(table: Table, options: ReadOptions) -> Plan | None:
             index[str(role)] = i
         elif role in INDEX_ROLES and role != "config":
             raise ValueError(f"two columns are named {role}. Name them apart with columns=.")
-        elif role not in ("value", "re", "im", "error") and _is_index(table, i, names, roles):
+        elif role not in ("value", "re", "im") and (
+            (family and i not in family and _is_beside(table, i, names, roles))
+            or (role != "error" and _is_index(table, i, names, roles))
+        ):
             index[name] = i
         else:
             rest.append(i)
@@ -91,28 +100,55 @@ def plan_from_names(table: Table, options: ReadOptions) -> Plan | None:
         # c1, c2 beside times that start again are correlators, not configurations.
         by_time = not pd.DataFrame({i: table.column(i) for i in index.values()}).duplicated().any()
     if numbered and (down == {"config"} or by_time):
+        if numbered[0] == "" and options.columns is None:
+            index = _by_values(index, rest, table, options)
         return _wide(index, tuple(rest), numbered, options)
+    if "t" not in index and "config" in index:
+        index = _with_time(index, names, table, options)
     return Plan(index, _values(names, roles, rest, index, table, options))
 
 
-def numbered_names(names: list[str]) -> tuple[str, NDArray[np.int64]] | None:
-    """For names such as t0, t1, ... or 100, 110, ...: what they number, and the numbers.
+def _is_beside(table: Table, position: int, names: list[str], roles: list[str | None]) -> bool:
+    """Whether a column beside a row of times or configurations, such as a mean, goes with it."""
+    down = [i for i, role in enumerate(roles) if role in ("t", "config")]
+    if len(down) != 1 or re.search(r"\d\W?$", names[position]):
+        return False
+    if roles[down[0]] == "t" and pd.Index(table.column(down[0])).has_duplicates:
+        return False
+    return position in table.words or bool(np.isfinite(table.column(position)).all())
 
-    That is "t" or "config" where the names say so, "" for bare numbers, and "other" otherwise.
-    """
-    try:
-        values = np.array(names, dtype=float)
-        return ("", values.astype(np.int64)) if is_whole(values) else None
-    except ValueError:
-        matches = [re.fullmatch(r"(\D*?)((?<![a-zA-Z])-)?(\d{1,15})(\W?)", name) for name in names]
-    if not all(matches) or len({match[1] for match in matches if match}) > 1:
-        return None
-    numbers = np.array([int((match[2] or "") + match[3]) for match in matches if match])
-    stem = next(match[1] for match in matches if match)
-    if re.search(rf"(?i){CONFIG_WORD}", stem):
-        return "config", numbers
-    is_time = meaning(stem) == "t" or re.search(r"(?i)\((t=?)?$|[\W_]t[\W_]?$", stem)
-    return "t" if is_time else "other", numbers
+
+def _with_time(
+    index: dict[str, int], names: list[str], table: Table, options: ReadOptions
+) -> dict[str, int]:
+    """`index` with its time named, unless that is each row's place within its configuration."""
+    rows = pd.DataFrame({i: table.column(i) for i in index.values()})
+    if rows.duplicated().any():
+        return index
+    spare = [
+        name
+        for name, i in index.items()
+        if name not in INDEX_ROLES and i not in table.words and rows[i].nunique() > 1
+    ]
+    likely = [name for name in spare if re.fullmatch(r"(?i)(d|delta)?\W?_?t.*", name)] or spare
+    if len(likely) != 1 or rows[index["config"]].is_unique:
+        raise ValueError(
+            f"none of the columns {listing(names)} is plainly the time. Name one 't' with columns=."
+        )
+    options.note(f"The column {likely[0]!r} is t: no other could be.")
+    return {"t" if name == likely[0] else name: i for name, i in index.items()}
+
+
+def _by_values(
+    index: dict[str, int], rest: list[int], table: Table, options: ReadOptions
+) -> dict[str, int]:
+    """`index`, unless the name in the corner is that of the numbers beside it, not below it."""
+    said = "t" if "t" in index else "config"
+    verdict = find_axes(xr.Variable(("row", "column"), table.numbers[:256, rest]))
+    if verdict.axes != ((0, 1) if said == "t" else (1, 0)) or len(index) > 1:
+        return index
+    options.note(f"The header's first name is that of the numbers beside it: {verdict.seen}.")
+    return {"config" if said == "t" else "t": index[said]}
 
 
 def _names(table: Table, options: ReadOptions) -> list[str] | None:
@@ -128,10 +164,6 @@ def _names(table: Table, options: ReadOptions) -> list[str] | None:
     return list(given)
 
 
-def _labels(table: Table, position: int) -> bool:
-    return position in table.words or is_whole(table.numbers[:, position])
-
-
 def _is_index(table: Table, position: int, names: list[str], roles: list[str | None]) -> bool:
     """Whether a column of unknown name labels the rows, as a momentum or a quark mass does."""
     if position in table.words:
@@ -141,12 +173,12 @@ def _is_index(table: Table, position: int, names: list[str], roles: list[str | N
         return False
     if "t" not in roles:
         numbered = re.search(r"\d\W?$", names[position])
-        return not numbered and _labels(table, position)
+        return not numbered and holds_labels(table, position)
     time = table.column(roles.index("t"))
     times = len(pd.unique(time))
     if times == len(column) and re.search(r"\d\W?$", names[position]):
         return False
-    if _labels(table, position) and counts(column):
+    if holds_labels(table, position) and counts(column):
         return True
     # Noiseless values repeat too, but they follow the time.
     distinct = len(pd.unique(column))

@@ -68,8 +68,11 @@ def read_preamble(text: str) -> Preamble:
             for i, n in enumerate(numbers)
             if _is_data(rows[n], body, words, rows, numbers[i + 1 :])
         ),
-        numbers[-1],
+        None,
     )
+    if first is None:
+        # No row is plainly data, so none that is like the rest may be passed over as a title.
+        first = next(n for n, row in rows.items() if row in body)
     titles = {n: line for n, (_, line) in sample.items() if n < first}
     remarks = dict(sorted(({n: c for n, c in comments.items() if n < first} | titles).items()))
     data = [row for n, row in rows.items() if n >= first and len(row) == width]
@@ -79,9 +82,9 @@ def read_preamble(text: str) -> Preamble:
         first,
         width,
         words,
-        frozenset(i for i in ends if all(row[i].lstrip("-").isdigit() for row in data)),
+        frozenset(i for i in ends if all(row[i].lstrip("+-").isdigit() for row in data)),
         any(f.endswith(("j", "j)")) and is_number(f) for row in body[:8] for f in row[-MARGIN:]),
-        find_header(remarks, dialect, body),
+        dialect.keys or find_header(remarks, dialect, body),
         remarks,
     )
 
@@ -131,7 +134,8 @@ def _is_data(
     numeric = [field for field in row if is_number(field)]
     if same_width and not numeric and not all(map(is_word, row)):
         return True
-    if not numeric or any(re.search(r"[=:]$|^=", field) for field in row[1 if words else 0 :]):
+    others = [field for i, field in enumerate(row) if not (i in words and (same_width or not i))]
+    if not numeric or any(re.search(r"[=:]$|^=", field) for field in others):
         return False
     if any(map(is_measurement, numeric)):
         if len(body[0]) <= 3 < len(row) and not words and not any(map(is_measurement, row[:2])):

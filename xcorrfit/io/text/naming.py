@@ -1,0 +1,65 @@
+"""What the names in a header say about their columns."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from xcorrfit.io.text.counting import is_whole
+from xcorrfit.io.text.table import Table
+from xcorrfit.io.vocabulary import CONFIG_WORD, meaning
+
+
+def roles_of(names: list[str], table: Table) -> list[str | None]:
+    """What each name means, where the column under it bears that out."""
+    roles = [meaning(name) for name in names]
+    times = [i for i, role in enumerate(roles) if role == "t"]
+    if len(times) > 1:
+        # Beside t, a fixed T or Nt is the lattice's.
+        for i in times:
+            roles[i] = "t" if len(pd.unique(table.column(i))) > 1 else None
+    letters = [name.lower() for name in names]
+    if "r" in letters and holds_labels(table, letters.index("r")):
+        roles[letters.index("r")] = None  # a distance
+    elif "r" in letters and "i" in letters and not holds_labels(table, letters.index("i")):
+        roles[letters.index("i")] = "im"
+    return roles
+
+
+def numbered_family(names: Sequence[str], table: Table) -> list[int]:
+    """The positions of values named like t0, t1, ..., if they are most of the columns."""
+    if not names:
+        return []
+    outlines = [re.sub(r"-?\d+(?=\W?$)", "0", name) for name in names]
+    outline, count = Counter(outlines).most_common(1)[0]
+    if count < 4 or 2 * count <= len(names) or "0" not in outline:
+        return []
+    family = [i for i, other in enumerate(outlines) if other == outline]
+    return [] if all(holds_labels(table, i) for i in family[:4]) else family
+
+
+def numbered_names(names: list[str]) -> tuple[str, NDArray[np.int64]] | None:
+    """For names such as t0, t1, ... or 100, 110, ...: what they number, and the numbers.
+
+    That is "t" or "config" where the names say so, "" for bare numbers, and "other" otherwise.
+    """
+    try:
+        values = np.array(names, dtype=float)
+        return ("", values.astype(np.int64)) if is_whole(values) else None
+    except ValueError:
+        matches = [re.fullmatch(r"(\D*?)((?<![a-zA-Z])-)?(\d{1,15})(\W?)", name) for name in names]
+    if not all(matches) or len({match[1] for match in matches if match}) > 1:
+        return None
+    numbers = np.array([int((match[2] or "") + match[3]) for match in matches if match])
+    stem = next(match[1] for match in matches if match)
+    if re.search(rf"(?i){CONFIG_WORD}", stem):
+        return "config", numbers
+    is_time = meaning(stem) == "t" or re.search(r"(?i)\((t=?)?$|[\W_]t[\W_]?$", stem)
+    return "t" if is_time else "other", numbers
+
+
+def holds_labels(table: Table, position: int) -> bool:
+    return position in table.words or is_whole(table.numbers[:, position])

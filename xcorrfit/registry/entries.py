@@ -46,7 +46,9 @@ class Entry:
 
     @property
     def help(self) -> str:
-        return (inspect.getdoc(self.factory) or "").partition("\n")[0]
+        line = (inspect.getdoc(self.factory) or "").partition("\n")[0]
+        # A dataclass without a docstring is given its signature as one.
+        return "" if line.startswith(f"{self.factory.__name__}(") else line
 
 
 class Listing(dict[str, Entry]):
@@ -61,5 +63,6 @@ class Listing(dict[str, Entry]):
             for entry in entries:
                 call = f"{entry.name}({entry.options})" if entry.options else entry.name
                 lines.append(f"  {call}  [{entry.package} {entry.version}".rstrip() + "]")
-                lines.append(f"      {entry.help}")
+                if entry.help:
+                    lines.append(f"      {entry.help}")
         return "\n".join(lines)

@@ -6,7 +6,7 @@ from typing import Any
 
 from xcorrfit.registry.entries import NOUNS, REQUIRED, Kind, is_kind
 from xcorrfit.registry.notation import options_of, parse, spell
-from xcorrfit.registry.plugins import available
+from xcorrfit.registry.plugins import available, broken_packages
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,7 @@ def resolve(given: object, kind: Kind) -> Named:
     if isinstance(given, str):
         name, options = parse(given)
         if name not in known:
-            close = difflib.get_close_matches(name, known, n=1)
-            hint = f" Did you mean {close[0]!r}?" if close else ""
-            raise ValueError(
-                f"Unknown {NOUNS[kind]} {name!r}.{hint} Available: {', '.join(known)}."
-            )
+            raise ValueError(_unknown(name, kind))
         entry = known[name]
         model = _build(name, entry.factory, options)
         return Named(model, spell(name, model, options), entry.package, entry.version)
@@ -44,6 +40,18 @@ def resolve(given: object, kind: Kind) -> Named:
             return Named(model, spell(entry.name, model), entry.package, entry.version)
     name = getattr(model, "__name__", type(model).__name__)
     return Named(model, spell(name, model), str(getattr(model, "__module__", "")), "")
+
+
+def _unknown(name: str, kind: Kind) -> str:
+    known, sentences = available(kind), [f"Unknown {NOUNS[kind]} {name!r}."]
+    if other := available().get(name):
+        sentences.append(f"That is a {NOUNS[other.kind]}.")
+    elif close := difflib.get_close_matches(name, known, n=1):
+        sentences.append(f"Did you mean {close[0]!r}?")
+    sentences.append(f"Available: {', '.join(known)}.")
+    if not other and (broken := broken_packages()):  # their warning may be long gone
+        sentences.append(f"It may belong to a broken plugin: {', '.join(broken)}.")
+    return " ".join(sentences)
 
 
 def _build(name: str, factory: type, options: dict[str, Any]) -> object:

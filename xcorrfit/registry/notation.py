@@ -29,7 +29,7 @@ def parse(text: str) -> tuple[str, dict[str, Any]]:
             raise ValueError(f"{text!r} must name each option once. {advice}")
         try:
             options[keyword.arg] = ast.literal_eval(keyword.value)
-        except (ValueError, TypeError):
+        except (ValueError, TypeError, RecursionError):
             raise ValueError(
                 f"In {text!r}, the value of {keyword.arg} is not a literal (a number, a quoted "
                 f"string, True, False, None, or a list of those). {advice}"

@@ -4,8 +4,11 @@ Importing the package adds `.corrfit` to xarray's objects. The public interface 
 and in `xcorrfit.plot`, `xcorrfit.protocols` and `xcorrfit.testing`; other modules are private.
 """
 
+import importlib as _importlib
+import typing as _typing
+
 from xcorrfit import accessors as _accessors  # noqa: F401
-from xcorrfit import plot, protocols, testing
+from xcorrfit import plot, protocols
 from xcorrfit.analysis.autocorrelations import autocorrelation
 from xcorrfit.analysis.averages import average
 from xcorrfit.analysis.binning import bin
@@ -58,3 +61,13 @@ __all__ = [
     "testing",
     "to_gvar",
 ]
+
+if _typing.TYPE_CHECKING:
+    from xcorrfit import testing
+else:
+
+    def __getattr__(name: str) -> object:
+        """Import `testing` on first use: only the authors of plugins need it."""
+        if name == "testing":
+            return _importlib.import_module("xcorrfit.testing")
+        raise AttributeError(f"module 'xcorrfit' has no attribute {name!r}")

@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from numbers import Integral, Real
 from typing import Any
 
+import cloudpickle  # type: ignore[import-untyped]
 import numpy as np
 import xarray as xr
 from dask.base import tokenize
@@ -42,7 +43,8 @@ def identity(plugin: Any, verdict: Verdict) -> Iterator[None]:
 def check_pickle(plugin: Any, verdict: Verdict, compare: Callable[[Any], None]) -> None:
     """Let `compare` hold a pickled copy against the original."""
     with verdict.on("pickle"):
-        compare(pickle.loads(pickle.dumps(plugin)))
+        # Dask's own pickler, which also sends a lambda or a notebook's class.
+        compare(pickle.loads(cloudpickle.dumps(plugin)))
 
 
 def _token(value: object) -> str:

@@ -38,7 +38,7 @@ def flattened(given: Mapping[str, Any], curve: Curve, points: Points, *, unequal
     if lacking := [key[0] for key in keys if key not in known]:
         raise ValueError(f"parameters leaves out a value of {lacking[0]!r}. Give every one.")
     order = [points.operators.index(key[1]) if key[1] and unequal else 0 for key in keys]
-    return np.array([known[key].item() for key in keys]) * 0.9 ** np.array(order)
+    return np.array([known[key].values for key in keys]) * 0.9 ** np.array(order)
 
 
 def check(function: Any, curve: Curve, points: Points, truth: Floats) -> None:

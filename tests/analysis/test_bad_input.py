@@ -119,8 +119,22 @@ def test_options_that_do_not_suit_the_data(model, message):
 
 
 def test_a_fit_without_a_minimum():
-    with pytest.raises(xcorrfit.FitError, match="did not converge"):
+    with pytest.raises(xcorrfit.FitError, match="did not converge.*gives NaN"):
         DATA.corrfit.fit(lambda t, a: np.sqrt(a) * t, guess={"a": -1})
+
+
+def test_a_derivative_of_the_wrong_shape_names_its_function():
+    def line(t, a=1.0):
+        return a * t
+
+    line.derivatives = lambda t, a: {"a": t[1:]}
+    with pytest.raises(ValueError, match=r"line is at fault.*'a' has the shape \(21,\)"):
+        DATA.corrfit.fit(line)
+
+
+def test_a_weight_refuses_an_asymmetric_matrix():
+    with pytest.raises(ValueError, match="not symmetric"):
+        xcorrfit.protocols.Weight.from_matrix([[1, 0.5], [0, 1]])
 
 
 def test_degenerate_states_and_parameters():

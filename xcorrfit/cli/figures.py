@@ -11,7 +11,6 @@ from xcorrfit.analysis import layout, results
 from xcorrfit.analysis.campaigns import Data, Member, results_in, transform
 from xcorrfit.cli.reports import Result
 from xcorrfit.plot.canvas import matplotlib
-from xcorrfit.registry.notation import parse
 
 ENDINGS = (".png", ".pdf", ".svg", ".jpg")
 
@@ -30,7 +29,7 @@ def draw_fit(figure: Any, data: Data, result: Result) -> None:
         return
     figure.set_size_inches(12, 5)
     left, right = (half.subplots() for half in figure.subfigures(1, 2))
-    name, _ = parse(results.settings_of(first)["function"])
+    name = results.settings_of(first)["function"].partition("(")[0]
     form: Any = name if name in ("cosh", "sinh") else "log"
     anything: Any = data
     plot.effective_mass(transform(anything, _legible, ("config", "t")), form, fit=result, ax=left)

@@ -79,7 +79,7 @@ class Formula(Curve):
         rows[:, -1] = value = self._call(arguments)
         if hasattr(self.function, "derivatives"):
             slopes = self.function.derivatives(self.points.t, **arguments, **self.fixed)
-            self._check_names("derivatives", slopes)
+            self._check("derivatives", slopes, value.shape)
         else:
             slopes = {name: self._difference(arguments, name, value) for name in arguments}
         for name, used in self.used.items():
@@ -95,7 +95,7 @@ class Formula(Curve):
             for at in self._by_operator:
                 mean, error = (np.ascontiguousarray(x[:, at]) for x in (target.mean, target.error))
                 guesses.append(self.function.guess(t[at], mean, error, **self.fixed))
-                self._check_names("guess", guesses[-1])
+                self._check("guess", guesses[-1], (len(own),))
             for name, slots in self.slots.items():
                 each = np.stack([np.broadcast_to(g[name], len(own)) for g in guesses], axis=-1)
                 own[:, 0, slots] = each if len(slots) > 1 else np.median(each, -1, keepdims=True)
@@ -167,9 +167,15 @@ class Formula(Curve):
             step = np.where(lost, step * 1e4, step)
         return slope
 
-    def _check_names(self, method: str, returned: object) -> None:
+    def _check(self, method: str, returned: object, shape: tuple[int, ...]) -> None:
+        fault = f"The fit function {self.name} is at fault: `{method}` must return a dict"
         if not isinstance(returned, Mapping) or set(returned) != set(self.slots):
-            raise ValueError(
-                f"The fit function {self.name} is at fault: `{method}` must return a dict with "
-                f"exactly the keys {list(self.slots)}."
-            )
+            raise ValueError(f"{fault} with exactly the keys {list(self.slots)}.")
+        for name, array in returned.items():
+            try:
+                np.broadcast_to(array, shape)
+            except ValueError:
+                raise ValueError(
+                    f"{fault} of arrays that broadcast to {shape}, and {name!r} has the shape "
+                    f"{np.shape(array)}."
+                ) from None

@@ -156,7 +156,10 @@ class _Run:
         finding = "its states or parameters are degenerate, so the data does not determine them all"
         fail(stack.fits[minimum.degenerate], Status.DEGENERATE, finding)
         lost = ~minimum.converged & ~minimum.degenerate
-        fail(stack.fits[lost], Status.NOT_CONVERGED, "the solver did not converge to a minimum")
+        finding = "the solver did not converge to a minimum"
+        if not np.isfinite(minimum.chi2[lost][:1]).all():
+            finding += ", as the fit function gives NaN or infinity at every starting value"
+        fail(stack.fits[lost], Status.NOT_CONVERGED, finding)
         if not (ok := minimum.converged & ~minimum.degenerate).all():
             stack, objective, minimum = stack.take(ok), objective.take(ok), minimum.take(ok)
         if not ok.any():

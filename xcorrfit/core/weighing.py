@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from xcorrfit.core import linalg
 from xcorrfit.core.protocols import Distribution
 from xcorrfit.core.sample import Sample
 from xcorrfit.core.status import FitError
@@ -63,6 +62,4 @@ class Weigher:
             raise ValueError(
                 f"`matrix` returned the shape {matrix.shape}, not {(*sample.shape, size, size)}"
             )
-        if (np.abs(matrix - linalg.transpose(matrix)) > 1e-8).any():
-            raise ValueError("`matrix` returned a matrix that is not symmetric")
         return Weight.from_matrix(matrix)

@@ -26,7 +26,10 @@ class Weight:
     @classmethod
     def from_matrix(cls, correlation: ArrayLike) -> "Weight":
         """The inverse of positive definite matrices (..., D, D)."""
-        vectors = linalg.inverse_root(np.asarray(correlation, dtype=float))
+        matrix = np.asarray(correlation, dtype=float)
+        if (np.abs(matrix - linalg.transpose(matrix)) > 1e-8).any():
+            raise ValueError("the matrix is not symmetric")
+        vectors = linalg.inverse_root(matrix)
         trace = np.einsum("...ij,...ij->...", vectors, vectors)
         roots = np.where(trace < 1 / SINGULAR, 1.0, np.nan)[..., None].repeat(vectors.shape[-1], -1)
         return cls(vectors, roots, None)

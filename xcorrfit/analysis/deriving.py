@@ -75,6 +75,7 @@ def derive(function: Callable[..., Any], *fits: xr.Dataset | xr.DataTree) -> xr.
         "errors": method,
         "parameters": {name: list(own) for name, own in axes.items()},
         "ensembles": {label: vars(chain) for label, chain in chains.items()},
+        "plugins": {n: x for fit in given for n, x in results.settings_of(fit)["plugins"].items()},
     }
     return xr.Dataset(
         variables, coords | results.parameter_coordinates(axes), results.attributes(settings)

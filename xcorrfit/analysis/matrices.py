@@ -74,7 +74,8 @@ def correlation(
         for axis, dim in enumerate(points.dims):
             coords[dim] = xr.Variable("point", [points.operators[i][axis] for i in points.operator])
         coords["mode"] = xr.Variable("mode", np.arange(len(points)))
-        return xr.Dataset(variables, coords, {"correlation": named.name})
+        origin = f"{named.package} {named.version}".strip()
+        return xr.Dataset(variables, coords, {"correlation": named.name, "package": origin})
 
     return analyse(data, one)
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from numbers import Integral, Real
 from typing import Any
 
-import cloudpickle  # type: ignore[import-untyped]
+import cloudpickle
 import numpy as np
 import xarray as xr
 from dask.base import tokenize

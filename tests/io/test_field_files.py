@@ -48,6 +48,7 @@ REAL = {
     "a hopping parameter first": long("0.135 {c} {t} {x}"),
     "blocks of values": long("{x}", below="\n"),
     "commented blocks of values": long("{x}", above="# cfg {}\n"),
+    "times as words": "".join(f"C({t}) {' '.join(map(str, x))}\n" for t, x in enumerate(PION.T)),
     "streams": wide("{s}.{c} {pion}"),
     "stacked streams": long("{s}{c} {t} {x}"),
     "unstacked by pandas": FRAME.set_index(["cfg", "t"]).unstack().to_csv(),
@@ -105,8 +106,21 @@ def test_a_mass_before_the_row_is_no_time(save):
         (long("{x}", below="\n").rsplit("\n", 4)[0] + "\n", "line 101: the last block"),
         (FRAME.set_axis(["cfg", "a", "b"], axis=1)[::12].to_csv(index=False), "plainly the time"),
         (long("{t} -{x} -{x}"), "too like a correlator"),
+        ("".join(f"a {' '.join(map(str, x))}\n" for x in PION.T), "change from row to row"),
+        (
+            "".join(f"# t = {t}\n0 1.{t}1\n1 1.{t}2\n2 1.{t}3\n" for t in (0, 1, 2)),
+            "each block stands under a time",
+        ),
+        (pd.DataFrame(PION, [1.0, 10, 115, 2, 31, 4, 55, 9]).to_csv(header=False), "do not count"),
     ],
-    ids=["cut block", "no time", "two negative correlators"],
+    ids=[
+        "cut block",
+        "no time",
+        "two negative correlators",
+        "tagged times",
+        "blocks",
+        "order of ls",
+    ],
 )
 def test_refusals(contents, message, save):
     with pytest.raises(ValueError, match=message):
@@ -119,8 +133,9 @@ def test_refusals(contents, message, save):
         (np.vstack([PION.mean(axis=0), PION]), "Configuration 0 is the mean of the others"),
         (np.column_stack([PION, [0.135] * 8]), "At t = 12 the configurations all have 0.135"),
         ([np.roll(row, 3 * i) for i, row in enumerate(PION)], "peak at different times"),
+        (np.vstack([PION, RHO]), "jump at configuration 8"),
     ],
-    ids=["mean", "label", "sources"],
+    ids=["mean", "label", "sources", "two correlators"],
 )
 def test_warnings(values, message, tmp_path):
     np.save(tmp_path / "a.npy", values)

@@ -66,7 +66,8 @@ def test_numbers_in_folders_and_replicas(save, tmp_path):
     write_all(save, name="r0/{}/pion.{:05}")
     assert list(read(tmp_path / "r0/*/pion.*")["config"]) == NUMBERS
     write_all(save, lambda row: FILES["t value"](2 * row), name="r1/{}/pion.{:05}")
-    found = read(tmp_path / "**/pion.*")
+    with pytest.warns(UserWarning, match="jump at configuration 5"):
+        found = read(tmp_path / "**/pion.*")
     assert_array_equal(found, np.concatenate([PION, 2 * PION]))
     assert list(found["replica"]) == ["r0"] * 5 + ["r1"] * 5
     assert (list(found["config"]), list(found["config_number"])) == ([*range(10)], NUMBERS * 2)

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 LONGEST_CYCLE, FEWEST_CYCLES = 16, 6
 # The share of the variance that position in a cycle must explain; chance gives under 1/6.
 CYCLIC_SHARE = 0.9
+# In usual steps between configurations, and kept up for so many on either side.
+JUMP, JUMP_WINDOW = 8, 5
 
 
 def doubts_about(array: xr.DataArray) -> Iterator[str]:
@@ -29,6 +31,11 @@ def doubts_about(array: xr.DataArray) -> Iterator[str]:
                 f"Configuration {array['config'].values[end]} is the mean of the others. Remove "
                 "it, and if the others are jackknife samples, undo them with from_jackknife."
             )
+    if (jump := _jump(rows[:, :: -(-rows.shape[1] // 16)].real)) is not None:
+        yield (
+            f"The values jump at configuration {array['config'].values[jump]} and stay there, "
+            "like another correlator or ensemble in the same file. If so, split the file."
+        )
     if twins:
         first, second = array["config"].values[list(twins)]
         yield (
@@ -46,7 +53,7 @@ def _about_times(rows: NDArray[Any], times: NDArray[Any]) -> Iterator[str]:
     fixed = (rows == rows[0]).all(axis=0)
     for end in (0, -1):
         # A normalised correlator starts at 1, and a sinh at 0.
-        if fixed[end] and fixed.sum() < 3 and abs(rows[0, end]) not in (0, 1):
+        if fixed[end] and fixed.sum() < 3 and abs(rows[0, end].real) not in (0, 1):
             yield (
                 f"At t = {times[end]} the configurations all have {rows[0, end]:g}, like a label "
                 "such as a quark mass. If it is one, skip it with columns=, or drop that time."
@@ -61,6 +68,22 @@ def _about_times(rows: NDArray[Any], times: NDArray[Any]) -> Iterator[str]:
                 "The configurations peak at different times, as if each had its source elsewhere. "
                 "If so, shift each to its source before fitting."
             )
+
+
+def _jump(rows: NDArray[Any]) -> int | None:
+    """The first row at which many times move, for good, by far more than they usually do."""
+    if len(rows) < 2 * JUMP_WINDOW:
+        return None
+    with np.errstate(all="ignore"):
+        steps = np.abs(np.diff(rows, axis=0))
+        least = JUMP * np.median(steps[:: -(-len(steps) // 1024)], axis=0)
+        large = (steps > least) & (least > 1e-6 * np.abs(rows[0]))
+        for row in 1 + np.flatnonzero(large.sum(axis=1) > rows.shape[1] / 4)[:100]:
+            before, after = rows[:row][-JUMP_WINDOW:], rows[row:][:JUMP_WINDOW]
+            gap = np.maximum(before.min(0) - after.max(0), after.min(0) - before.max(0))
+            if len(before) == len(after) == JUMP_WINDOW and np.mean(gap > least) > 0.25:
+                return int(row)
+    return None
 
 
 def _is_mean(row: NDArray[Any], others: NDArray[Any]) -> bool:

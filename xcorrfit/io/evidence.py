@@ -111,7 +111,8 @@ def _is_no_drift(time: Profile, chain: Profile) -> bool:
     if time.travel > ONE_CURVE or not time.roughness < ROUGHEST:
         return False
     # Fluctuations carry over from one time to the next far more than between configurations.
-    if chain.memory > time.memory + MEMORY_GAP and time.change < LARGE_CHANGE:
+    gap = max(MEMORY_GAP, 5 / np.sqrt(len(time.values) * len(chain.values)))
+    if chain.memory > time.memory + gap and time.change < LARGE_CHANGE:
         return False
     smooth = time.turns_once() or time.roughness < PLAINLY_SMOOTH
     if time.falls_from_the_start():
@@ -137,7 +138,8 @@ def _objection(time: Profile, chain: Profile, spread: float, known: bool) -> str
         return "but up and down many times"
     if spread < LARGE_CHANGE and not _is_no_drift(time, chain):
         return "but as a chain may drift"
-    if len(chain.values) >= SHORT and chain.roughness < min(time.roughness, PLAINLY_SMOOTH):
+    drifts = len(chain.values) >= SHORT and chain.change > time.change / 20
+    if drifts and chain.roughness < min(time.roughness, PLAINLY_SMOOTH):
         return "but more smoothly along the second"
     return None
 

@@ -15,7 +15,7 @@ from xcorrfit.io.hdf5 import as_numbers
 from xcorrfit.io.keys import select
 from xcorrfit.io.limits import check_decompressed
 from xcorrfit.io.protocol import ReadOptions
-from xcorrfit.io.text.counting import counts, is_whole
+from xcorrfit.io.text.counting import counts, is_small_whole, is_whole
 from xcorrfit.io.text.layout import correlators
 from xcorrfit.io.text.table import Table
 from xcorrfit.io.vocabulary import meaning
@@ -43,8 +43,8 @@ class Npy:
         if values.ndim == 2 and values.dtype.kind == "f" and values.size:
             # A text table that was loaded and saved still has its column of labels.
             first = values[:, 0]
-            labelled = is_whole(first) and counts(first) and not is_whole(values)
-            if labelled or options.columns is not None:
+            labelled = is_whole(first) and (counts(first) or is_small_whole(first))
+            if (labelled and not is_whole(values)) or options.columns is not None:
                 return correlators([Table.of_array(values)], options)
         if options.columns is not None:
             raise ValueError(f"its shape {values.shape} is no table's: give dims=, not columns=.")

@@ -100,4 +100,5 @@ def _travel(lines: Floats) -> float:
 def _memory(lines: Floats) -> float:
     rest = np.nan_to_num(lines - _mean(lines.T))
     total = np.sum(rest**2)
-    return float(np.sum(rest[1:] * rest[:-1]) / total) if total else 0.0
+    # Taking out the mean leaves independent values a correlation of -1 / length.
+    return float(np.sum(rest[1:] * rest[:-1]) / total) + 1 / len(lines) if total else 0.0

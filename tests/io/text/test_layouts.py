@@ -1,6 +1,8 @@
 """What tables mean: tags, headers, index columns, and what is refused."""
 
 import io
+import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -136,7 +138,8 @@ def test_ensembles_are_padded_and_never_mixed(save):
 
 def test_replicas_that_repeat_numbers(save):
     rows = [(r, c, t, (a, b)[r]) for c, t, a, b in ROWS for r in (0, 1)]
-    found = read(save(table([("stream", "cfg", "t", "corr"), *rows])))
+    with pytest.warns(UserWarning, match="jump at configuration 6"):
+        found = read(save(table([("stream", "cfg", "t", "corr"), *rows])))
     assert_array_equal(found, np.concatenate([PION, RHO]))
     assert_array_equal(found["config"], range(12))
     assert_array_equal(found["config_number"], CONFIGS * 2)
@@ -243,3 +246,12 @@ def test_refusals(name, save):
 def test_warnings(contents, message, save):
     with pytest.warns(UserWarning, match=message):
         read(save(contents))
+
+
+def test_the_manual_shows_layouts_that_read(save):
+    page = (Path(__file__).parents[3] / "docs" / "formats.md").read_text("utf-8")
+    samples = re.findall(r"```text\n(.*?)```", page.partition("## Binary")[0], re.S)
+    assert len(samples) == 6
+    for sample in samples:
+        found = read(save(sample), key="pion" if sample.startswith("pion") else None)
+        assert list(found.isel(config=0, t=[0, 1]).real) == [1.021, 0.514]

@@ -123,6 +123,12 @@ def block_labels(table: Table, blocks: Codes, options: ReadOptions) -> NDArray[n
             wordings[block] = " ".join(_WORD.findall(table.remarks[line]))
             if match := _CONFIG_NUMBER.search(table.remarks[line][:200]):
                 found[block] = int(match[1] or match[2]), line
+    if set(wordings.values()) == {"t"} and len(wordings) == len(starts) and not options.columns:
+        raise ValueError(
+            f"line {lines[0]}: each block stands under a time, but the values do not bear that "
+            "out. If a block is one time, give columns=('config', 'value'); if it is one "
+            "configuration, columns=('t', 'value')."
+        )
     kinds = list(dict.fromkeys(wordings[block] for block in wordings if block or len(starts) == 2))
     if len(found) < len(starts):
         if len(wordings) == len(starts) and len(kinds) > 1 and len(starts) > 2:

@@ -30,7 +30,9 @@ def label_columns(table: Table, options: ReadOptions, *, tagged: bool) -> list[i
                 f"may be a label or data. Give dims=('config', 't') if it is data, or else skip "
                 f"it: columns={(*before, '_')}."
             )
-    if end < lead and end in table.bare:
+    if end < lead and (
+        end in table.bare or (lead == end + 1 and is_small_whole(table.column(end)))
+    ):
         column = table.column(end)
         fixed = bool((column == column[0]).all())
         if end > 0 and table.width - lead <= 2:
@@ -93,6 +95,11 @@ def is_whole(values: NDArray[Any]) -> bool:
         return bool(np.all((np.abs(part) < 2**31) & (part == np.round(part.real))))
 
     return whole(values[:64]) and whole(values)
+
+
+def is_small_whole(column: Column) -> bool:
+    """Whether a column varies over whole numbers too small to be measurements, rounded."""
+    return is_whole(column) and len(np.unique(column[:64])) > 3 and np.abs(column).max() < 10**5
 
 
 def counts(column: Column) -> bool:

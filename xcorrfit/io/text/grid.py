@@ -1,6 +1,7 @@
 """From a table's rows to a labelled grid, with each cell filled exactly once."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -83,13 +84,14 @@ def _factorise(table: Table, position: int, name: str) -> tuple[Codes, NDArray[A
             raise ValueError(f"line {table.lines[bad[0]]}: {name} is {column[bad[0]]}. Mend it.")
         codes, labels = pd.factorize(column, sort=True)
         return codes, whole_if_possible(labels)
+    codes, labels = pd.factorize(column)
+    if name in ("config", "t"):
+        parts = pd.Series(labels).str.extract(r"^(.*?)(\d{1,15})(\D*)$")
+        numbered = parts[1].notna().all() and parts[0].nunique() == parts[2].nunique() == 1
+        if numbered and (name == "config" or not re.search(r"[\d.-]", parts[0][0])):
+            return pd.factorize(parts[1].to_numpy(np.int64)[codes], sort=True)
     if name == "t":
         raise ValueError(f"line {table.lines[0]}: the time is {column[0]!r}, not a number.")
-    codes, labels = pd.factorize(column)
-    if name == "config":
-        parts = pd.Series(labels).str.extract(r"^(.*?)(\d{1,15})(\D*)$")
-        if parts[1].notna().all() and parts[0].nunique() == parts[2].nunique() == 1:
-            return pd.factorize(parts[1].to_numpy(np.int64)[codes], sort=True)
     return codes, labels.astype(str)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xcorrfit.io.evidence import find_axes
 from xcorrfit.io.protocol import ReadOptions, ignore
 from xcorrfit.io.text.blocks import with_times
 from xcorrfit.io.text.grid import fill_grid
@@ -35,6 +36,8 @@ def correlators(tables: list[Table], options: ReadOptions) -> dict[str, xr.DataA
             arrays[tag] = xr.DataArray(rows.numbers[:, 0], dims="config")
         else:
             (arrays[tag],) = _read(rows, options, tagged=True).values()
+            if len(arrays) == 1 and not (options.dims or options.one_config):
+                _check_rows_are_configurations(tag, arrays[tag])
             options = replace(options, note=ignore)
     if len(tables) == 1 and _tags_name_streams(arrays, options):
         return _read(table, first_options, tagged=False)
@@ -71,6 +74,15 @@ def _tags_are_configurations(table: Table, options: ReadOptions) -> bool:
         return True
     distinct = len(tags) == len(table.lines) > 2 and not options.one_config
     return distinct and len({re.sub(r"\d+", "0", tag) for tag in tags}) == 1
+
+
+def _check_rows_are_configurations(tag: str, array: xr.DataArray) -> None:
+    if not array.coords and array.ndim == 2 and find_axes(array.variable).axes == (1, 0):
+        raise ValueError(
+            f"a tagged row is a configuration, but the values of {tag!r} change from row to row "
+            "as they do in time. Give dims=('t', 'config') for a row per time, or else "
+            "dims=('config', 't')."
+        )
 
 
 def _tags_name_streams(arrays: dict[str, xr.DataArray], options: ReadOptions) -> bool:

@@ -69,6 +69,13 @@ def test_keys(hdf5):
         read(hdf5({"ll": PION, "ls": PION, "ss": RHO}), key="{source}{sink}")
 
 
+@pytest.mark.parametrize("dims", [None, ("config", "t")])
+def test_the_fields_of_a_key_are_never_taken_for_configurations(hdf5, dims):
+    path = hdf5(dict.fromkeys(("ll", "ls", "sl", "ss"), PION))
+    found = read(path, key="{source}{sink}", dims=dims)
+    assert_array_equal(found.sel(source="l", sink="s").transpose("config", "t"), PION)
+
+
 @both_ways
 def test_labels_beside_the_data(hdf5, chunks):
     labels = {"a/t": np.arange(1, 13), "cfgs": np.arange(20) * 5, "period": 24}

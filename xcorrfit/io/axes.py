@@ -10,6 +10,8 @@ from xcorrfit.io.lazy import as_complex
 from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.vocabulary import PARTS, is_counter, is_unnamed, listing, meaning
 
+_OTHER_ROLES = ("operator", "source", "sink", "ensemble")
+
 
 class UnsettledError(ValueError):
     """The file does not say which axis is which."""
@@ -95,7 +97,7 @@ def _ends_in_parts(array: xr.DataArray) -> bool:
 
 
 def _by_spelling(array: xr.DataArray, note: Callable[[str], None]) -> xr.DataArray:
-    for role in ("config", "t", "operator", "source", "sink", "ensemble"):
+    for role in ("config", "t", *_OTHER_ROLES):
         spelt = [dim for dim in array.dims if meaning(dim) == role]
         if role == "config" and not spelt:
             spelt = [dim for dim in array.dims if is_counter(dim) and len(str(dim)) > 1]
@@ -114,6 +116,8 @@ def _by_argument(array: xr.DataArray, dims: tuple[str, ...]) -> xr.DataArray:
         # The configurations are known, as in a glob, so `dims` may name just the other axes.
         old.remove("config")
         new = [dim for dim in new if dim != "config"]
+    if len(bare := list(filter(is_unnamed, old))) == len(new) and not set(new) & set(old):
+        old = bare  # the fields of a key have named the others
     if len(old) != len(new):
         raise UnsettledError(
             f"dims={dims} names {len(dims)} axes, but the array has shape {array.shape}. "
@@ -125,18 +129,19 @@ def _by_argument(array: xr.DataArray, dims: tuple[str, ...]) -> xr.DataArray:
 
 
 def _by_evidence(array: xr.DataArray, note: Callable[[str], None]) -> xr.DataArray:
-    dims = list(array.dims)
+    one = array.isel(dict.fromkeys(_OTHER_ROLES, 0), missing_dims="ignore")
+    dims = list(one.dims)
     config, t = (dims.index(role) if role in dims else None for role in ("config", "t"))
     free = [dim for dim in dims if dim not in ("config", "t", PARTS) and array.sizes[dim] > 1]
     if (config, t) != (None, None) and len(free) == 1 and is_unnamed(free[0]):
         return _renamed(array, {free[0]: "t" if t is None else "config"})
-    verdict = find_axes(array.variable, config, t)
+    verdict = find_axes(one.variable, config, t)
     found = dict(zip((dims[axis] for axis in verdict.axes or ()), ("config", "t"), strict=False))
     # A dim with a name of its own, such as `momentum` or `boot`, is not ours to call config.
     if not found or any(
         new == "config" != old and not is_unnamed(old) for old, new in found.items()
     ):
-        shown = array.shape if all(map(is_unnamed, dims)) else dict(array.sizes)
+        shown = array.shape if all(map(is_unnamed, array.dims)) else dict(array.sizes)
         raise UnsettledError(
             f"nothing settles which axis of {shown} is config and which is t: {verdict.seen}. "
             f"Name the axes in order with dims=, as in dims={_example(array)}."
@@ -149,9 +154,8 @@ def _example(array: xr.DataArray) -> tuple[Hashable, ...]:
     if array.ndim < 2:
         return ("t",)
     spare = [name for name in ("config", "t", "operator") if name not in array.dims]
-    return tuple(
-        spare.pop(0) if spare and dim not in ("config", "t") else dim for dim in array.dims
-    )
+    known = ("config", "t", *_OTHER_ROLES)
+    return tuple(spare.pop(0) if spare and dim not in known else dim for dim in array.dims)
 
 
 def _renamed(array: xr.DataArray, names: Mapping[Hashable, Hashable]) -> xr.DataArray:

@@ -6,7 +6,7 @@ import sys
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
-from tests.benchmarks import peers, scaling, timing  # noqa: E402
+from tests.benchmarks import peers, reading, scaling, timing  # noqa: E402
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
@@ -19,6 +19,7 @@ BENCHMARKS = {
         scaling.operators,
         scaling.ensembles,
         scaling.workers,
+        reading.text_beside_loadtxt,
     )
 }
 

@@ -119,7 +119,7 @@ def test_options_that_do_not_suit_the_data(model, message):
 
 
 def test_a_fit_without_a_minimum():
-    with pytest.raises(xcorrfit.FitError, match="did not converge.*gives NaN"):
+    with pytest.raises(xcorrfit.FitError, match=r"did not converge.*gives NaN"):
         DATA.corrfit.fit(lambda t, a: np.sqrt(a) * t, guess={"a": -1})
 
 

@@ -1,4 +1,4 @@
-"""Random numbers that depend on the seed and the ensemble, and on nothing else.
+"""Random numbers that depend on the seed and the ensemble, not on blocks or processors.
 
 Draw b of a stream is always the same raw PCG64 words, whatever the block it is asked for in. NumPy
 keeps those words fixed across its versions, which it does not promise for `Generator` methods.
@@ -36,8 +36,12 @@ class Draws:
         return replace(self, keys=self.keys[fits])
 
     def salted(self, salt: Array) -> "Draws":
-        """Streams that also depend on each fit's `salt` (B, ...), and so differ between fits."""
-        pairs = zip(self.keys, salt, strict=True)
+        """Streams that also depend on each fit's `salt` (B, ...), and so differ between fits.
+
+        Only its first six digits count: the last ones vary with the processor and the BLAS.
+        """
+        mantissa, exponent = np.frexp(salt)
+        pairs = zip(self.keys, np.ldexp(np.round(mantissa * 2**20), exponent), strict=True)
         keys = [digest(str(key), row.astype("<f8").tobytes()) for key, row in pairs]
         return replace(self, keys=np.array(keys, np.int64))
 

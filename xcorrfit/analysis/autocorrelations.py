@@ -41,6 +41,7 @@ def _autocorrelation(data: xr.DataArray, s_tau: float) -> xr.Dataset:
         raise ValueError(f"An autocorrelation needs at least 5 configurations, not {count}.")
     batch = {dim: size for dim, size in data.sizes.items() if dim != "config"}
     kernel = _Gamma(count // 2, s_tau)
+    layout.refuse_taken(data, ["lag", *kernel.outputs])
     inputs = {
         "data": (data.variable, ["config"]),
         "replica": (layout.replica_codes(data), ["config"]),

@@ -64,10 +64,8 @@ class _Fits:
 
     def __init__(self, result: xr.Dataset) -> None:
         self.result, self.axes, self.batch = result, results.axes_in(result), batch_of(result)
-        names = results.element_names(self.axes)
         self.values = self._rows(results.flatten(result, self.axes), "param")
-        covariance = result["covariance"].sel(param=names, param2=names).variable
-        self.covariance = self._rows(covariance, "param", "param2")
+        self.covariance = self._rows(results.covariance_of(result, self.axes), "param", "param2")
         self.made = np.empty(self.values.shape, object)
         self.keys: list[Hashable] = [None] * len(self.values)
         if provenance.has_samples(result):

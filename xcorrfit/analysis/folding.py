@@ -64,7 +64,8 @@ def _fold(data: xr.DataArray, period: object, odd: bool | Sequence[Hashable]) ->
     times, distinct = data["t"].values, np.unique(periods.values)
     if times[0] < 0:
         raise ValueError(f"fold needs times from 0 to the period, and these begin at {times[0]:g}.")
-    folded = np.unique([x for p in distinct for x in np.minimum(times, p - times) if x >= 0])
+    mirrored = [np.minimum(times, layout.snapped(p - times, times)) for p in distinct]
+    folded = np.unique([x for each in mirrored for x in each if x >= 0])
     values, sign = _floating(data.variable), _signs(data, odd)
     if (beyond := layout.beyond_period(data, periods)).chunks is None:
         _refuse_beyond(beyond.values)
@@ -73,13 +74,13 @@ def _fold(data: xr.DataArray, period: object, odd: bool | Sequence[Hashable]) ->
 
     result = None
     for length in distinct:
-        paired = np.isin(length - times, times) & (2 * times != length)
-        if not paired.any():
+        partners = layout.snapped(length - times, times)
+        if not (np.isin(partners, times) & (partners != times)).any():
             raise ValueError(
                 f"No time from {times[0]:g} to {times[-1]:g} has its partner {length:g} - t in the "
                 "data. It may be folded already; if not, check the period."
             )
-        wanted = np.where(2 * folded <= length, folded, np.nan)
+        wanted = np.where(folded <= layout.snapped(length / 2, times), folded, np.nan)
         forward, backward = (_at(values, times, x) for x in (wanted, length - wanted))
         mean = _mean_of_present(forward, backward * sign)
         result = mean if result is None else mean.where(periods == length, result)
@@ -105,6 +106,7 @@ def _signs(data: xr.DataArray, odd: bool | Sequence[Hashable]) -> xr.Variable:
 
 def _at(values: xr.Variable, times: np.ndarray, wanted: np.ndarray) -> xr.Variable:
     """The values at the times `wanted`, by position: arithmetic on labels would undo the flip."""
+    wanted = layout.snapped(wanted, times)
     index = np.searchsorted(times, wanted).clip(max=len(times) - 1)
     found = times[index] == wanted
     picked = values.isel(t=index)

@@ -1,13 +1,14 @@
 """The roles of a correlator's dims and coordinates, and the checks that every verb shares."""
 
 import itertools
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from xcorrfit.core.arrays import Array
 from xcorrfit.core.draws import digest
@@ -53,6 +54,26 @@ def correlator(data: xr.DataArray, needs: Sequence[str] = ("config", "t")) -> xr
                 "drop the repeats."
             )
     return data if (np.diff(data["t"].values) > 0).all() else data.sortby("t")
+
+
+def snapped(wanted: ArrayLike, times: Array) -> Array:
+    """`wanted`, each set to one of the ascending `times` if only rounding parts them."""
+    wanted = np.asarray(wanted)
+    if times.dtype.kind != "f" or wanted.dtype.kind not in "iuf" or len(times) < 2:
+        return wanted
+    nearest = times[np.searchsorted((times[1:] + times[:-1]) / 2, wanted)]
+    return np.where(np.abs(wanted - nearest) < 1e-3 * np.diff(times).min(), nearest, wanted)
+
+
+def refuse_taken(data: xr.DataArray, names: Iterable[str]) -> None:
+    """Raise if the data uses one of these names, which a verb needs for its result."""
+    for name in names:
+        # Coordinates of the configurations, such as their `weight`, do not reach a result.
+        if name in data.dims or (name in data.coords and "config" not in data[name].dims):
+            raise ValueError(
+                f"The data has a dim or coordinate {name!r}, a name that the result uses. "
+                f"Rename it: data.rename({{{name!r}: 'another_name'}})."
+            )
 
 
 def joint_dims(data: xr.DataArray | xr.Dataset) -> tuple[str, ...]:

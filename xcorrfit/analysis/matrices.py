@@ -62,6 +62,7 @@ def correlation(
             "The correlation matrix", on_error or ("flag" if member.names else None)
         )
         kernel = _Matrices(grid, anywhere, Weigher(named.model, named.name), namer)
+        layout.refuse_taken(selection.data, ["point", "point2", "mode", *kernel.outputs])
         found = selection.run(kernel, {}, period, kernel.outputs, 8 * len(points) ** 2)
 
         batch = tuple(selection.batch)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xcorrfit.analysis.layout import aligned, batch_sizes, joint_dims, operators_of
+from xcorrfit.analysis.layout import aligned, batch_sizes, joint_dims, operators_of, snapped
 from xcorrfit.core.points import Label
 
 Bound = float | xr.DataArray | None
@@ -20,7 +20,11 @@ def mask_of(data: xr.DataArray, t: Range) -> xr.Variable:
         return _mask(data, t, "t")
     dims, operators = joint_dims(data), operators_of(data)
     if not dims:
-        raise ValueError("t is a dict by operator, but the data has no dim of operators.")
+        raise ValueError(
+            f"t is a dict with the keys {list(t)}, but the data has no dim of operators. Along a "
+            "batch dim, give each end of the range as a DataArray. In a Dataset or a DataTree, "
+            "the keys are its variables or its nodes, or nodes and then variables."
+        )
     given: dict[Label, Times] = {}
     for key, times in t.items():
         label = key if len(dims) > 1 and isinstance(key, tuple) else (key,)
@@ -48,10 +52,15 @@ def between(data: xr.DataArray, first: xr.Variable, last: xr.Variable) -> xr.Var
     return (times >= first) & (times <= last)
 
 
-def bound(data: xr.DataArray, value: Bound, default: float, name: str) -> xr.Variable:
+def bound(
+    data: xr.DataArray, value: Bound | Mapping[Any, float], default: float, name: str
+) -> xr.Variable:
     """One end of a range, which must lie within the data's times."""
     dims = [*batch_sizes(data), *joint_dims(data)]
+    if isinstance(value, Mapping) and len(joint := joint_dims(data)) == 1:
+        value = xr.DataArray(list(value.values()), {joint[0]: list(value)})
     variable = aligned(default if value is None else value, data, name, dims)
+    variable = variable.copy(data=snapped(variable.values, data["t"].values))
     require_within(data, variable.values, name)
     return variable
 
@@ -89,13 +98,14 @@ def _mask(data: xr.DataArray, t: Times, name: str) -> xr.Variable:
             return mask
         if not t.step > 0:
             raise ValueError(f"The step of {name} must be positive, not {t.step!r}.")
-        return mask & ((xr.Variable("t", times) - first) % t.step == 0)
+        steps = (xr.Variable("t", times) - first) / t.step
+        return mask & (abs(steps - steps.round()) < 1e-4)
     if isinstance(t, list) and len(t) == 2:
         raise ValueError(
             f"{name}={t} is ambiguous. Write the tuple ({t[0]}, {t[1]}) for that range, or "
             f"np.array({t}) for just those two times."
         )
-    wanted = np.asarray(t)
+    wanted = snapped(np.asarray(t), times)
     if wanted.ndim != 1 or wanted.dtype.kind not in "iuf":
         raise ValueError(
             f"{name} must be (first, last), a slice, a list of times, or a dict of those by "

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcorrfit.analysis.layout import refuse_taken
 from xcorrfit.core.points import spell_element
 from xcorrfit.core.status import Status
 from xcorrfit.core.version import RESULT_FORMAT, __version__
@@ -35,13 +36,7 @@ def refuse_clashes(axes: Axes, data: xr.DataArray, joint: Sequence[str]) -> None
                 f"The parameter {name!r} would clash with {min(clash)!r} in the result. Rename it."
             )
         taken |= own
-    kept = [name for name, x in data.coords.variables.items() if "config" not in x.dims]
-    for used in (*data.dims, *kept):
-        if used in taken - {"t", "period", *joint}:
-            raise ValueError(
-                f"The data has a dim or coordinate {used!r}, a name that the result uses. "
-                f"Rename it: data.rename({{{used!r}: 'another_name'}})."
-            )
+    refuse_taken(data, sorted(taken - {"t", "period", *joint}))
 
 
 def attributes(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -127,6 +122,13 @@ def flatten(result: xr.Dataset, axes: Axes, suffix: str = "") -> xr.Variable:
     sizes = {dim: size for part in parts for dim, size in part.sizes.items() if dim != "param"}
     parts = [part.set_dims({**sizes, "param": part.sizes["param"]}) for part in parts]
     return xr.Variable.concat(parts, "param")
+
+
+def covariance_of(result: xr.Dataset, axes: Axes) -> xr.Variable:
+    """The covariance of the parameters in `axes`, also if `squeeze` has taken its dims."""
+    names, whole = element_names(axes), result["covariance"]
+    whole = whole.expand_dims([dim for dim in ("param", "param2") if dim not in whole.dims])
+    return whole.sel(param=names, param2=names).variable
 
 
 def unflatten(

@@ -112,7 +112,7 @@ def stability(
         selection = Selection.of(member.data, times := member.own(t))
         if (count := selection.data.sizes["config"]) < n:
             raise ValueError(f"A block of n={n} is more than the {count} configurations.")
-        _refuse_taken(selection.data, ["block"])
+        layout.refuse_taken(selection.data, ["block"])
         rest = (curve, _models(correlations, selection), options_for(member, checked), times)
         in_blocks = replace(selection, extra={"block": np.arange(count // n)}, block_size=n)
         result, whole = _fit_each(in_blocks, *rest), _fit_each(selection, *rest)
@@ -156,9 +156,9 @@ def scan(
     """Fit over several ranges, functions or correlation models, ready for `average`.
 
     Each of `function`, `t_min`, `t_max` and `correlation` that is a sequence becomes a dim of the
-    result. An end that is not scanned may be a DataArray over batch or operator dims, and defaults
-    to the data's own. A range with too few points is flagged. The other arguments are those of
-    `fit`; with several functions, each takes the guesses and priors for the states that it has.
+    result. An end that is not scanned may be a dict by operator or a DataArray, and defaults to
+    the data's own. A range with too few points is flagged. The other arguments are those of `fit`;
+    with several functions, each takes the guesses and priors for the states that it has.
     """
     checked = _flagging(options)
     curves, models = _choice(function, "function"), _choice(correlation, "correlation")
@@ -172,14 +172,12 @@ def scan(
             if (labels := _scanned(name, end)) is None:
                 ends[name] = ranges.bound(whole, end, default, name)
                 continue
+            times = layout.snapped(labels, whole["t"].values)
             # A first time past the data is one more range that is too short.
-            ranges.require_within(
-                whole,
-                np.minimum(labels, whole["t"].values[-1]) if name == "t_min" else labels,
-                name,
-            )
-            extra[name], ends[name] = labels, xr.Variable(name, labels)
-        _refuse_taken(whole, list(ends))
+            within = np.minimum(times, whole["t"].values[-1]) if name == "t_min" else times
+            ranges.require_within(whole, within, name)
+            extra[name], ends[name] = labels, xr.Variable(name, times)
+        layout.refuse_taken(whole, list(ends))
         mask = ranges.between(whole, ends["t_min"], ends["t_max"])
         selection = Selection(whole, *ranges.narrowed(whole, mask), extra)
         own = options_for(member, checked)
@@ -190,15 +188,22 @@ def scan(
 
 
 def _flagging(options: Mapping[str, Any]) -> Options:
+    for name, own in (("t", "t_min= and t_max="), ("correlation", "correlations=")):
+        if name in options:
+            raise TypeError(f"Unknown option {name!r}: this verb takes {own} in its place.")
     return Options.of({**options, "on_error": options.get("on_error") or "flag"})
 
 
 def _scanned(name: str, end: Any) -> Array | None:
     """The labels of a scanned end, or None if it is fixed."""
-    if not np.iterable(end) or (
-        isinstance(end, xr.DataArray) and end.dims not in (("t",), (name,))
-    ):
+    by_label = isinstance(end, xr.DataArray) and end.dims not in (("t",), (name,))
+    if by_label or isinstance(end, Mapping) or not np.iterable(end):
         return None
+    if isinstance(end, tuple) and len(end) == 2:
+        raise ValueError(
+            f"{name}={end} is ambiguous. Write range({end[0]}, {end[1]} + 1) for all the times "
+            f"between, or {list(end)} for just those two."
+        )
     labels = np.array(list(end))
     if (
         labels.ndim != 1
@@ -212,10 +217,13 @@ def _scanned(name: str, end: Any) -> Array | None:
 def _choice(given: Any, kind: Kind) -> Choice:
     if isinstance(given, str) or not np.iterable(given):
         return resolve(given, kind)
-    choice = {}
+    choice: dict[str, Named] = {}
     for item in given:
         named = resolve(str(item) if isinstance(item, str) else item, kind)
-        if (label := str(item) if isinstance(item, str) else named.name) in choice:
+        label = str(item) if isinstance(item, str) else named.name
+        if label in choice and named.model != choice[label].model:  # two lambdas, say
+            label = f"{label} {len(choice)}"
+        if label in choice:
             raise ValueError(f"{label!r} is listed twice. Give each {kind} a name of its own.")
         choice[label] = named
     if not choice:
@@ -251,7 +259,7 @@ def _fit_each(
     scanning: bool = False,
 ) -> xr.Dataset:
     if isinstance(curves, dict):
-        _refuse_taken(selection.data, ["function"])
+        layout.refuse_taken(selection.data, ["function"])
         shared = replace(options, shared=True)
         parts = {
             n: _fit_each(selection, x, models, shared, t, scanning=scanning)
@@ -264,18 +272,10 @@ def _fit_each(
                 raise ValueError(f"{what} names {unused[0]!r}, which none of the functions has.")
         return result
     if isinstance(models, dict):
-        _refuse_taken(selection.data, ["correlation"])
+        layout.refuse_taken(selection.data, ["correlation"])
         parts = {
             n: _fit_each(selection, curves, x, options, t, scanning=scanning)
             for n, x in models.items()
         }
         return stacked(parts, "correlation")
     return fit_selection(selection, curves, models, options, t=t, scanning=scanning)
-
-
-def _refuse_taken(data: xr.DataArray, names: Sequence[str]) -> None:
-    for name in names:
-        if name in data.dims or name in data.coords:
-            raise ValueError(
-                f"The data has a dim or coordinate {name!r}, which the result uses. Rename it."
-            )

@@ -57,6 +57,8 @@ def _gevp(
 ) -> xr.DataArray:
     data = square(data, ("config", "t"))
     times, size = data["t"].values, data.sizes["source"]
+    t0 = layout.snapped(t0, times).tolist()
+    t_ref = None if t_ref is None else layout.snapped(t_ref, times).tolist()
     for name, time in (("t0", t0), ("t_ref", t0 if t_ref is None else t_ref)):
         if np.ndim(time) or time not in times:
             raise ValueError(
@@ -67,8 +69,7 @@ def _gevp(
         raise ValueError("The vectors need a time other than t0, where every eigenvalue is 1.")
     if drop >= size:
         raise ValueError(f"drop={drop} leaves nothing of a {size} x {size} matrix.")
-    if "level" in data.dims or "level" in data.coords:
-        raise ValueError("The data has a dim or coordinate 'level', which gevp adds. Rename it.")
+    layout.refuse_taken(data, ["level"])
     batch = {d: n for d, n in data.sizes.items() if d not in ("config", "t", "source", "sink")}
     namer = layout.Namer("The GEVP", {dim: layout.labels_of(data, dim) for dim in batch}, {})
     raises = on_error == "raise" or (on_error is None and not batch)
@@ -109,7 +110,24 @@ class _Projection:
                 warnings.warn(f"{message} Its levels are NaN.", stacklevel=2)
             else:
                 levels[index] = (vectors.conj() * (matrices @ vectors)).sum(axis=-2).real
+                if self.t_ref is None and (count := self._noisy_modes(matrices)):
+                    warnings.warn(
+                        f"{self.namer(int(position[index]))}: {count} of the modes of "
+                        f"C(t0={self.t0:g}) are within 3 errors of zero, and such noise changes "
+                        "places with the true levels from one time to the next. Choose an earlier "
+                        f"t0, fix the vectors with t_ref=, or pass drop={self.drop + count}.",
+                        stacklevel=2,
+                    )
         return {"levels": levels}
+
+    def _noisy_modes(self, matrices: Array) -> int:
+        """How many of the kept modes of C(t0), the largest aside, are not clearly positive."""
+        metrics = matrices[:, self.t == self.t0][:, 0]
+        metrics = metrics[np.isfinite(metrics).all(axis=(1, 2))]
+        mean = metrics.mean(axis=0)
+        basis = self._basis((mean + mean.conj().T) / 2)[:, :-1]
+        spread = (basis.conj() * (metrics @ basis)).sum(axis=1).real.std(axis=0)
+        return int((3 * spread > (len(metrics) - 1) ** 0.5).sum())
 
     def _vectors(self, matrices: Array, period: float) -> Array:
         """(T, n, levels), from the matrices (N, T, n, n) of one batch element."""

@@ -11,7 +11,7 @@ import xarray as xr
 from xcorrfit.analysis import layout, results
 from xcorrfit.analysis.batches import map_batches
 from xcorrfit.analysis.campaigns import Results, results_in
-from xcorrfit.core import averaging
+from xcorrfit.core import averaging, tails
 from xcorrfit.core.arrays import Array
 from xcorrfit.core.draws import Draws
 from xcorrfit.core.kernel import Outputs
@@ -22,13 +22,8 @@ ACCEPTABLE = 0.01
 """If no fit has a p-value above this, the average says so."""
 
 _PER_FIT = (
-    "chi2_equivalent",
-    "n_parameters",
-    "n_modes",
-    "status",
-    "p_value",
-    "n_config",
-    "config_hash",
+    *("chi2_equivalent", "dof", "n_parameters", "n_modes"),
+    *("status", "p_value", "n_config", "config_hash"),
 )
 
 
@@ -51,7 +46,8 @@ def average(
     Returns
     -------
     A result in which only `weight` keeps those dims. <parameter>_err is the whole error, and
-    <parameter>_stat and <parameter>_sys are its parts; `p_value_best` is the largest p-value.
+    <parameter>_stat and <parameter>_sys are its parts; `p_value_best` is the largest p-value, and
+    `n_averaged` counts the fits that did not fail.
     """
     if isinstance(result, xr.Dataset):
         return _average(result, dims, debias, lone=True)
@@ -71,21 +67,19 @@ def _average(
             f"over {tuple(over)} here: the fits of this result have the dims {own}."
         )
     batch = {dim: result.sizes[dim] for dim in own if dim not in over}
-    names = results.element_names(axes)
-    covariance = result["covariance"].sel(param=names, param2=names).variable
     inputs: dict[str, tuple[xr.Variable, Sequence[Hashable]]] = {
         **{name: (result[name].variable, over) for name in _PER_FIT},
         "values": (results.flatten(result, axes), [*over, "param"]),
-        "covariance": (covariance, [*over, "param", "param2"]),
+        "covariance": (results.covariance_of(result, axes), [*over, "param", "param2"]),
         "key": (layout.ensemble_keys(result), []),
     }
-    size, first = len(names), next(iter(axes))
+    size, first = len(results.element_names(axes)), next(iter(axes))
     outputs: Outputs = {
         **dict.fromkeys(("values", "err", "stat", "sys"), ((size,), float)),
         "covariance": ((size, size), float),
         "weight": (tuple(result.sizes[dim] for dim in over), float),
         "p_value_best": ((), float),
-        **dict.fromkeys(("n_config", "config_hash"), ((), np.int64)),
+        **dict.fromkeys(("n_config", "config_hash", "n_averaged"), ((), np.int64)),
         "status": ((), np.int8),
     }
     if f"{first}_samples" in result:
@@ -108,7 +102,7 @@ def _average(
 
     variables = results.unflatten(found, axes, list(batch))
     variables["weight"] = xr.Variable((*batch, *over), found["weight"])
-    for name in ("p_value_best", "tau_int", "n_config", "config_hash"):
+    for name in ("p_value_best", "n_averaged", "tau_int", "n_config", "config_hash"):
         if name in found:
             variables[name] = xr.Variable(tuple(batch), found[name])
     variables["status"] = results.status_variable(list(batch), found["status"])
@@ -144,14 +138,18 @@ class _Averages:
         usable = succeeded & (np.isfinite(variances) == np.isfinite(fits["values"])).all(axis=2)
         chi2 = np.where(usable, fits["chi2_equivalent"], np.nan)
         weight = averaging.weights(chi2, fits["n_parameters"], fits["n_modes"])
-        empty, best = ~usable.any(axis=1), np.where(usable, fits["p_value"], -1).max(axis=1)
-        self._report(empty, best)
-
+        # A few draws cannot give a small p-value, but the smooth tail can.
+        tail = np.exp(tails.log_tail(chi2, fits["dof"]))
+        p_value = np.where(tail < ACCEPTABLE / 10, np.fmin(tail, fits["p_value"]), fits["p_value"])
+        empty, best = ~usable.any(axis=1), np.where(usable, p_value, -1).max(axis=1)
         mean = averaging.Average(weight, fits["values"], fits["covariance"])
+        self._report(empty, best, mean.stat[:, 0] / mean.mean(np.sqrt(variances))[:, 0])
+
         found = {
             name: getattr(mean, name) for name in ("values", "err", "stat", "sys", "covariance")
         }
         found["weight"] = weight.reshape(-1, *self.over)
+        found["n_averaged"] = usable.sum(axis=1)
         found["p_value_best"] = np.where(empty, np.nan, best)
         found["status"] = np.where(empty, Status.NOTHING_TO_AVERAGE, 0).astype(np.int8)
         for name in ("n_config", "config_hash", "tau_int"):
@@ -164,7 +162,7 @@ class _Averages:
             found["samples"] = mean.samples(fits["samples"], self.method, draws)
         return {name: array.reshape(shape + array.shape[1:]) for name, array in found.items()}
 
-    def _report(self, empty: Array, best: Array) -> None:
+    def _report(self, empty: Array, best: Array, inflation: Array) -> None:
         if self.raises and empty.any():
             status = Status.NOTHING_TO_AVERAGE
             raise FitError(f"No fit is acceptable: every one failed. {ADVICE[status]}", status)
@@ -172,5 +170,12 @@ class _Averages:
             warnings.warn(
                 f"No fit is acceptable: the largest p-value is {best[poor].min():.2g}, so the "
                 "average is one of bad fits. Scan later first times, or add a state.",
+                stacklevel=2,
+            )
+        if (inflation > 2).any():
+            warnings.warn(
+                "Fits of little weight and huge error dominate the error of the average, which is "
+                f"{np.nanmax(inflation):.1f} times the typical one. They may have more states "
+                "than their range resolves: select them away, or scan with priors.",
                 stacklevel=2,
             )

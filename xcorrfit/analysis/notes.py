@@ -60,13 +60,20 @@ def on_fit(result: xr.Dataset, index: int, row: Row) -> Iterator[str]:
             f"Warning{{}}: no fit is acceptable (none has a p-value above {ACCEPTABLE}), so this "
             "is an average of bad fits. Scan later first times, or add a state."
         )
+    if "n_averaged" in row and "weight" in result:
+        total = result["weight"].size // math.prod(batch_of(result).values())
+        if row["n_averaged"] < total:
+            yield (
+                f"Note{{}}: {total - row['n_averaged']} of the {total} fits failed, and have no "
+                "weight. The summary of the scan says why."
+            )
     if "p_value" in row and np.isnan(row["p_value"]) and not row["n_failed"]:
         yield (
             "Note: without calibration there is no p-value. The naive one misleads unless the "
             "correlations are known well."
         )
     bias, error = row.get("energy_bias[0]", 0), row.get("energy_err[0]", np.inf)
-    if "p_value_best" in row and abs(bias) > 0.4 * error:
+    if row.get("p_value_best", 0) > ACCEPTABLE and abs(bias) > 0.4 * error:
         yield (
             f"Note{{}}: skewed noise biases this average by {bias / error:+.1f} of its error. "
             "average(debias=True) removes that."
@@ -135,6 +142,8 @@ def _loose(row: Row) -> bool:
 def _failure(result: xr.Dataset, index: int, row: Row) -> str:
     status, batch = Status(row["status"]), batch_of(result)
     finding = _FINDINGS[status]
+    if "block" in row and row["n_config"] == 0:
+        return "Absent{}: the ensemble has too few configurations to fill that block."
     if (
         status
         in (

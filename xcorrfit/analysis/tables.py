@@ -15,7 +15,7 @@ from xcorrfit.core.status import Status
 
 _COLUMNS = (
     *("chi2", "dof", "chi2_expected", "chi2_equivalent", "p_value", "p_value_naive"),
-    *("p_value_best", "tau_int", "n_config", "n_failed", "status"),
+    *("p_value_best", "n_averaged", "tau_int", "n_config", "n_failed", "status"),
 )
 
 
@@ -48,6 +48,8 @@ def in_memory(result: xr.Dataset | xr.DataTree) -> xr.Dataset | xr.DataTree:
 
 def batch_of(result: xr.Dataset) -> dict[Hashable, int]:
     """The dims that count the fits of a result."""
+    if "status" not in result and "n_failed" not in result:
+        raise ValueError("This result has lost its `status`. Keep it when selecting variables.")
     return dict(result["status" if "status" in result else "n_failed"].sizes)
 
 

@@ -60,7 +60,11 @@ def find_minimum(curve: Curve, objective: Objective) -> Minimum:
     inflation = linalg.diagonal(covariance) * linalg.diagonal(gram[:, :-1, :-1])
     converged = solution.converged[:, 0]
     healthy = ((inflation > 0) & (inflation < np.where(converged, 1e13, 1e8)[:, None])).all(-1)
-    healthy &= curve.determined(values, np.sqrt(linalg.diagonal(covariance)))
+    errors = np.sqrt(linalg.diagonal(covariance))
+    healthy &= curve.determined(values, errors)
+    if curve.parameters[0].gaps and not len(priors) and len(keys) > 1 and keys[1][0] == keys[0][0]:
+        # The lowest state is degenerate with the next if its own error spans their gap.
+        healthy &= errors[:, 0] < np.abs(values[:, 1] - values[:, 0])
     return Minimum(
         values=values,
         fitted=fitted,

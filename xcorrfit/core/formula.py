@@ -1,5 +1,6 @@
 """Any callable f(t, a, b, ...) as a `Curve`."""
 
+import contextlib
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
@@ -55,13 +56,13 @@ class Formula(Curve):
             raise ValueError(
                 f"per_operator names {unknown[0]!r}, but the parameters of {self.name} are {names}."
             )
-        linear = getattr(function, "linear", ())
-        self.parameters = tuple(Parameter(n, n in own, linear=n in linear) for n in names)
         self.defaults = {a.name: a.default for a in fitted if a.default is not a.empty}
         if not hasattr(function, "guess"):
             self.needs_guess = tuple(name for name in names if name not in self.defaults)
         periodic = points.period is not None and any(a.name == "period" for a in arguments)
         self.fixed = {"period": points.period} if periodic else {}
+        linear = function.linear if hasattr(function, "linear") else self._seem_linear(names)
+        self.parameters = tuple(Parameter(n, n in own, linear=n in linear) for n in names)
 
         owners = np.array([key[0] for key in keys_of(self.parameters, points)])
         self.slots = {name: np.flatnonzero(owners == name) for name in names}
@@ -106,6 +107,21 @@ class Formula(Curve):
         if starts.size and not hasattr(self.function, "guess"):
             return starts
         return np.concatenate([starts, own], axis=1)
+
+    def _seem_linear(self, names: list[str]) -> list[str]:
+        """A hint that frees the solver from the scale of a guessed amplitude. It may be wrong."""
+        probe = {name: np.float64(0.21 + 0.07 * index) for index, name in enumerate(names)}
+        found = []
+        for name, value in probe.items():
+            # These values are arbitrary, and may lie outside the function's domain.
+            with contextlib.suppress(Exception), np.errstate(all="ignore"):
+                a, b, c = (
+                    self.function(self.points.t, **{**probe, name: k * value}, **self.fixed)
+                    for k in (1, 2, 3)
+                )
+                if np.abs(a - 2 * b + c).max() < 1e-9 * np.abs(c - a).max():
+                    found.append(name)
+        return found
 
     @cached_property
     def _by_operator(self) -> list[Any]:

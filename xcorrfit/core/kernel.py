@@ -97,6 +97,20 @@ def ledger_for(batch: dict[str, Broadcast], name_of: Callable[[int], str] | None
     return Ledger(len(position.index), None if name_of is None else name)
 
 
+def _in_order(curve: Curve, found: dict[str, Array]) -> dict[str, Array]:
+    """With states that have crossed sorted at last: while fitted, each had to keep its prior."""
+    values = found["values"]
+    tidy = curve.tidy(values)
+    order = np.take_along_axis(values.argsort(axis=1), tidy.argsort(axis=1).argsort(axis=1), 1)
+    permuted = (np.take_along_axis(values, order, 1) == tidy).all(axis=1, keepdims=True)
+    order = np.where(permuted, order, np.arange(values.shape[1]))
+    for name in {*_PER_PARAMETER, "samples", "covariance"} & set(found):
+        columns = order if found[name].ndim == 2 else order[:, None]
+        found[name] = np.take_along_axis(found[name], columns, -1)
+    found["covariance"] = np.take_along_axis(found["covariance"], order[..., None], 1)
+    return found
+
+
 class _Run:
     """One call of a job: its inputs, and the results as they fill."""
 
@@ -176,7 +190,7 @@ class _Run:
             )
             fail(stack.fits[~ok], Status.CORRELATION_SINGULAR, finding)
             stack, found = stack.take(ok), {name: array[ok] for name, array in found.items()}
-        return self._record_fit(stack, keys, found)
+        return self._record_fit(stack, keys, _in_order(curve, found) if len(priors) else found)
 
     def _record_data(self, stack: Stack, raw: Array) -> None:
         labels, fits = self.job.grid.configs[stack.configs], stack.fits

@@ -35,6 +35,9 @@ POINT = (DATA.t == 17) & (DATA.operator == "b")
         (DATA, "cosh(state=2)", {}, "no option 'state'.*states=1"),
         (DATA, "cosh(states=0)", {}, "states must be a whole number"),
         (DATA, "cosh(odd=['z'])", {}, "odd names 'z'"),
+        (DATA, "cosh(odd=True)", {}, "fit 'sinh'"),
+        (DATA, "cosh(states=2)", {"priors": {"energy": ["0.4(1)"]}}, "lists one value"),
+        (DATA.isel(operator=0), "cosh", {"t": {"a": (14, 24)}}, "no dim of operators"),
         (DATA, "exp(factorized=True)", {}, "'source' and 'sink'"),
         (DATA, "exp(oscillating=1)", {"t": slice(14, 24, 2)}, "all even or all odd"),
         (DATA, "cosh", {"errors": "jack"}, "errors must be one of"),
@@ -158,3 +161,27 @@ def test_a_job_too_large_for_memory_is_refused_with_its_size():
 
 def test_three_configurations_suffice():
     assert np.isfinite(DATA.isel(config=slice(3)).corrfit.fit("cosh").energy_err)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: DATA.corrfit.scan("cosh", t_min=(14, 20)), r"ambiguous.*range\(14, 20 \+ 1\)"),
+        (lambda: DATA.corrfit.scan("cosh", t=(14, 20)), "takes t_min= and t_max="),
+        (lambda: DATA.corrfit.compare("cosh", correlation="full"), "takes correlations="),
+        (lambda: DATA.expand_dims(mode=2).corrfit.correlation(), "'mode', a name that"),
+        (lambda: DATA.expand_dims(lag=2).corrfit.autocorrelation(), "'lag', a name that"),
+        (lambda: DATA.corrfit.fit("cosh")[["energy"]].corrfit.table(), "lost its `status`"),
+        (lambda: xcorrfit.derive(abs, DATA.corrfit.stability("cosh", n=15)), "Select one"),
+        (lambda: xcorrfit.derive(lambda x: {"state": x.energy}, DATA.corrfit.fit("cosh")), "a dim"),
+        (
+            lambda: xcorrfit.derive(
+                abs, xr.DataTree.from_dict({"A": DATA.to_dataset(name="rho")}).corrfit.fit("cosh")
+            ),
+            "single results.*A/rho",
+        ),
+    ],
+)
+def test_wrong_calls_of_the_other_verbs(call, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        call()

@@ -174,3 +174,31 @@ def test_a_stacked_batch_dim_saves(tmp_path):
     fit = data.corrfit.fit("cosh", **HESSIAN)
     fit.to_netcdf(tmp_path / "fit.nc")
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "fit.nc"), fit)
+
+
+def test_crossed_states_keep_their_priors_and_come_out_sorted():
+    data = xcorrfit.synthetic(t=range(4, 25), energies=(0.351, 0.85))
+    energies, amplitudes = ["0.35(10)", "0.85(10)"], ["1.0(5)", "1.2(3)"]
+    ordered, crossed = (
+        data.corrfit.fit(
+            "cosh(states=2)",
+            priors={"energy": energies[::step], "amplitude": amplitudes[::step]},
+            **HESSIAN,
+        )
+        for step in (1, -1)
+    )
+    names = ["energy", "amplitude", "energy_err", "covariance", "chi2"]
+    xr.testing.assert_allclose(crossed[names], ordered[names], rtol=1e-5)
+
+
+def test_prior_draws_ignore_the_last_digits_of_the_data():
+    data, priors = xcorrfit.synthetic(), {"energy": "0.35(1)"}
+    fits = [(data * x).corrfit.fit("cosh", priors=priors) for x in (1, 1 + 1e-15)]
+    np.testing.assert_allclose(*(fit.energy_samples for fit in fits), rtol=1e-7)
+
+
+@pytest.mark.parametrize("scale", [1e-30, 1e30])
+def test_a_callable_needs_no_guess_of_the_right_size_for_its_amplitude(scale):
+    data = xcorrfit.synthetic()
+    fit = (scale * data).corrfit.fit(lambda t, m=0.3, a=1: a * np.exp(-m * t), **HESSIAN)
+    np.testing.assert_allclose(fit.m, data.corrfit.fit("exp", **HESSIAN).energy[0], rtol=1e-6)

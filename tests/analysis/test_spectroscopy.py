@@ -158,3 +158,65 @@ def test_average_says_when_no_fit_is_acceptable():
         TWO.corrfit.scan("cosh", t_min=[10, 11], **HESSIAN).corrfit.average()
     with pytest.raises(ValueError, match="as `scan` gives"):
         TWO.corrfit.fit("cosh", **FEW).corrfit.average()
+
+
+def test_average_counts_the_fits_that_failed():
+    average = TWO.corrfit.scan("cosh", t_min=[14, 15, 23], **FEW).corrfit.average()
+    assert average.n_averaged == 2
+    assert "1 of the 3 fits failed" in average.corrfit.summary()
+
+
+def test_few_draws_do_not_make_bad_fits_acceptable():
+    scan = TWO.corrfit.scan("constant", t_min=[4, 5], n_calibration=19)
+    assert scan.p_value.min() >= 0.05
+    with pytest.warns(UserWarning, match="No fit is acceptable"):
+        scan.corrfit.average()
+
+
+def test_average_warns_when_a_light_fit_sets_its_error():
+    scan = TWO.corrfit.scan("cosh", t_min=[12, 13], **FEW)
+    scan["chi2_equivalent"] = scan.chi2_equivalent * 0 + [0, 8]
+    scan["covariance"] = scan.covariance * xr.DataArray([1, 1e6], dims="t_min")
+    with pytest.warns(UserWarning, match="dominate the error"):
+        scan.corrfit.average()
+
+
+def test_a_lowest_state_whose_error_spans_its_gap_fails():
+    data = xcorrfit.synthetic(ensembles=200)
+    fit = data.corrfit.fit("cosh(states=2)", **HESSIAN)
+    fit = fit.isel(ensemble=fit.status == 0)
+    assert fit.sizes["ensemble"] > 0
+    assert (fit.energy_err[:, 0] < fit.energy[:, 1] - fit.energy[:, 0]).all()
+
+
+def test_scan_takes_ends_by_operator_and_several_lambdas():
+    data = xcorrfit.synthetic(operators=["a", "b"])
+    scan = data.corrfit.scan("cosh", t_min=[14, 15], t_max={"a": 20, "b": 24}, **HESSIAN)
+    fit = data.corrfit.fit("cosh", t={"a": (15, 20), "b": (15, 24)}, **HESSIAN)
+    assert scan.chi2.sel(t_min=15) == fit.chi2
+    lines = [lambda t, a=1: a * t, lambda t, a=1: a / t]
+    assert data.corrfit.scan(lines, **HESSIAN).sizes["function"] == 2
+
+
+def test_a_squeezed_scan_can_be_averaged():
+    scan = (TWO / TWO.mean("config")).corrfit.scan("constant", t_min=[14, 15], **FEW)
+    assert scan.squeeze().corrfit.average().constant_err == scan.corrfit.average().constant_err
+
+
+def test_gevp_warns_of_a_mode_that_is_noise():
+    data = matrix([0.3, 0.6])
+    noise = np.random.default_rng(1).normal(size=(40, 10, 1, 1))
+    noisy = data + 1e-5 * (noise - noise.mean(axis=0) + 0.1) * np.eye(3)
+    with pytest.warns(UserWarning, match="within 3 errors of zero.*drop=1"):
+        noisy.corrfit.gevp(2)
+    assert noisy.corrfit.gevp(2, drop=1).sizes["level"] == 2
+
+
+def test_times_in_physical_units_survive_rounding():
+    data = xcorrfit.synthetic(t=range(64))
+    in_fm = data.assign_coords(t=data.t * 0.1, period=6.4).corrfit.fold()
+    np.testing.assert_array_equal(in_fm, data.corrfit.fold())
+    expected = data.corrfit.fold().corrfit.fit("cosh", t=slice(3, 23, 2), **HESSIAN)
+    fit = in_fm.corrfit.fit("cosh", t=slice(0.3, 2.3, 0.2), **HESSIAN)
+    np.testing.assert_allclose([fit.chi2, fit.dof], [expected.chi2, expected.dof])
+    assert in_fm.corrfit.scan("cosh", t_min=[0.3, 0.6], t_max=2.3, **HESSIAN).dof[0] == 19

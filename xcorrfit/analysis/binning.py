@@ -20,7 +20,7 @@ def bin(data: Correlators, size: int, *, remainder: Remainder = "warn") -> Corre
     """Replace each run of `size` configurations by its mean, labelled like the first of them.
 
     Bins skip absent configurations and never cross the end of a replica. Binning by a and then by
-    b is binning by a b.
+    b is binning by a b. Padded ensembles share the labels of the padded dim.
 
     Parameters
     ----------

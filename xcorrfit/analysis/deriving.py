@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xcorrfit.analysis import provenance, results
+from xcorrfit.analysis.campaigns import results_in
 from xcorrfit.analysis.progress import computed
 from xcorrfit.core import spread
 
@@ -36,7 +37,7 @@ def derive(function: Callable[..., Any], *fits: xr.Dataset | xr.DataTree) -> xr.
     """
     if not callable(function) or not fits:
         raise TypeError("derive takes a function and then at least one result.")
-    given = [computed(fit.to_dataset() if isinstance(fit, xr.DataTree) else fit) for fit in fits]
+    given = [computed(_one_result(fit)) for fit in fits]
     method, chains = provenance.combine(given)
     centres = [fit[list(results.axes_in(fit))].drop_attrs() for fit in given]
     samples = [provenance.samples_on(fit, method, chains) for fit in given]
@@ -82,6 +83,17 @@ def derive(function: Callable[..., Any], *fits: xr.Dataset | xr.DataTree) -> xr.
     )
 
 
+def _one_result(fit: xr.Dataset | xr.DataTree) -> xr.Dataset:
+    if isinstance(fit, xr.DataTree):
+        if fit.children and not fit.data_vars:
+            paths = [path for path, _ in results_in(fit)]
+            raise ValueError(f"derive takes single results. Pick among this tree's {paths}.")
+        fit = fit.to_dataset()
+    if "n" in results.settings_of(fit) and "block" in fit.dims:
+        raise ValueError("Each block has configurations of its own. Select one: .sel(block=0).")
+    return fit
+
+
 def _named(returned: Any) -> xr.Dataset:
     parts = dict(returned) if isinstance(returned, Mapping) else {"value": returned}
     arrays = {}
@@ -93,9 +105,10 @@ def _named(returned: Any) -> xr.Dataset:
                     f"not {type(part).__name__} of size {np.size(part)}."
                 )
             part = xr.DataArray(np.asarray(part, dtype=float).reshape(()))
-        arrays[name] = part.drop_vars([c for c, x in part.coords.items() if not x.dims]).astype(
-            float
-        )
+        if name in part.dims:
+            raise ValueError(f"{name!r} names a dim. Return a dict with another name as its key.")
+        scalars = [label for label, x in part.coords.items() if not x.dims]
+        arrays[name] = part.drop_vars(scalars).astype(float)
     return xr.Dataset(arrays)
 
 

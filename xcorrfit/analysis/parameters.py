@@ -82,6 +82,12 @@ class Reader:
         table = _table(value, axes, what, pairs)
         if self.spare and table.ndim and (parameter.axes or not shape):
             table = table[..., : shape[-1] if shape else 1]
+        if isinstance(value, list) and table.shape == (1,) and shape[-1:] > (1,):
+            raise ValueError(
+                f"{what} lists one value, and the parameter has {shape[-1]} along "
+                f"{list(axes)[-1]!r}. Give it without the list to serve them all, or fill the "
+                "list with None."
+            )
         try:
             table = np.broadcast_to(table.reshape(()) if table.size == 1 else table, shape)
         except ValueError:

@@ -74,6 +74,8 @@ class Cosh(Exp):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.odd is True:  # type: ignore[comparison-overlap]
+            raise ValueError("odd lists the operators that follow sinh. If all do, fit 'sinh'.")
         if not isinstance(self.odd, list | tuple):
             raise ValueError(f"odd must be a list of operator labels, such as [{self.odd!r}].")
         labels = tuple(tuple(label) if isinstance(label, list) else label for label in self.odd)

@@ -50,6 +50,12 @@ def test_calibration_equals_a_naive_loop(count, keep):
     np.testing.assert_allclose(fit.chi2_equivalent, equivalent, rtol=1e-5)
 
 
+def test_draws_that_repeat_the_data_count_towards_the_p_value():
+    data = xcorrfit.synthetic(5, ensembles=20, spread=0.01).rename(ensemble="channel")
+    repeats = (abs(DRAWS.signs(slice(0, 999), 5)[0].sum(axis=1)) == 5).sum()
+    np.testing.assert_allclose(data.corrfit.fit("constant").p_value, (1 + repeats) / 1000)
+
+
 @pytest.mark.parametrize("method", ["jackknife", "bootstrap"])
 def test_resamples_are_full_refits_with_a_frozen_weight(method):
     data = xcorrfit.synthetic(25)

@@ -40,7 +40,9 @@ def tail_of_draws(chi2: Floats, draws: Floats) -> tuple[Floats, Floats, Floats]:
     """
     valid = np.isfinite(draws)
     count = valid.sum(axis=-1)
-    p_value = (1 + (valid & (draws >= chi2[:, None])).sum(axis=-1)) / (1 + count)
+    # A draw whose signs are all alike is the data itself, and counts whichever way it was rounded.
+    as_large = valid & (draws >= chi2[:, None] * (1 - 1e-7))
+    p_value = (1 + as_large.sum(axis=-1)) / (1 + count)
     mean = np.where(valid, draws, 0).sum(axis=-1) / count
     variance = (np.where(valid, draws - mean[:, None], 0) ** 2).sum(axis=-1) / (count - 1)
     return p_value, mean, log_tail(chi2 * 2 * mean / variance, 2 * mean**2 / variance)

@@ -6,9 +6,21 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from xcorrfit.registry import plugins
+
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture(autouse=True)
+def restored_registry():
+    """What one test registers must not reach the next."""
+    known = plugins.entries()
+    before = dict(known)
+    yield
+    known.clear()
+    known.update(before)
 
 
 @pytest.fixture(scope="session")

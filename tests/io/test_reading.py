@@ -38,8 +38,6 @@ class Broken(Raw):
 def registered():
     plugins.register(Raw, "raw")
     plugins.register(Broken, "broken")
-    yield
-    del plugins.entries()["raw"], plugins.entries()["broken"]
 
 
 def test_a_plugin_reader_gets_everything_else(registered, save, tmp_path):

@@ -37,7 +37,7 @@ def simulate(folder: Path) -> None:
 def fit(folder: Path) -> xr.Dataset:
     """One lazy result over (ensemble, channel). Nothing is fitted until it is asked for."""
     ensembles = [
-        xr.open_dataarray(path, chunks={"channel": 2}).assign_coords(ensemble=path.stem)
+        xcorrfit.read(path, chunks={"channel": 2}).assign_coords(ensemble=path.stem)
         for path in sorted(folder.glob("*.nc"))
     ]
     data = xr.concat(ensembles, "ensemble", join="outer", coords="different", compat="equals")

@@ -54,9 +54,11 @@ def _write(folder, count):
     return paths
 
 
-def _campaign(paths):
+def _campaign(paths, opener):
+    dask.config.set(scheduler="synchronous")
+
     def run():
-        arrays = [xr.open_dataarray(path, chunks={}) for path in paths]
+        arrays = [opener(path, chunks={}) for path in paths]
         data = xr.concat(arrays, "ensemble", join="outer", coords="different", compat="equals")
         table = data.corrfit.fit("cosh", t=(14, 24)).corrfit.table()
         assert (table.status == 0).all()
@@ -65,19 +67,17 @@ def _campaign(paths):
     return run
 
 
-def _serial_campaign(paths):
-    dask.config.set(scheduler="synchronous")
-    return _campaign(paths)
-
-
 def ensembles():
+    """xarray's own opener keeps up to 128 files open, and that memory is not the fit's."""
     with tempfile.TemporaryDirectory() as folder:
         paths = _write(folder, 100)
-        usual, tenfold = (measured(_serial_campaign, paths[:count]) for count in (10, 100))
-    detail = f"{tenfold[0]:.1f} s, {usual[0]:.2f} s"
-    report("1,000 fits from files / 100: time", tenfold[0] / usual[0], detail, most=11)
-    detail = f"{tenfold[1] / 1e6:.0f} MB, {usual[1] / 1e6:.0f} MB"
-    report("1,000 fits from files / 100: peak memory", tenfold[1] / usual[1], detail, most=1.5)
+        for opener, most in ((xcorrfit.read, 1.5), (xr.open_dataarray, None)):
+            usual, tenfold = (measured(_campaign, paths[:count], opener) for count in (10, 100))
+            name = f"1,000 fits from files / 100, {opener.__name__}"
+            detail = f"{tenfold[0]:.1f} s, {usual[0]:.2f} s"
+            report(f"{name}: time", tenfold[0] / usual[0], detail, most=11)
+            detail = f"{tenfold[1] / 1e6:.0f} MB, {usual[1] / 1e6:.0f} MB"
+            report(f"{name}: peak memory", tenfold[1] / usual[1], detail, most=most)
 
 
 def workers():

@@ -27,7 +27,7 @@ Models = Model | Sequence[Model] | None
 def correlation(
     data: Data, correlation: Models = None, *, t: Range = None, ax: Axes | None = None
 ) -> Axes:
-    """The normalised correlation of each operator against |t - t'|, with a line for each model.
+    """The normalised correlation of each operator against `|t - t'|`, with a line for each model.
 
     A mark is the mean over the pairs of times at that distance, and its bar is their standard
     deviation: it shows how much the correlation depends on t + t', and is not a statistical error.

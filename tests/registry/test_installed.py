@@ -14,7 +14,7 @@ import xcorrfit
 from tests.registry import packages
 
 DATA = xcorrfit.synthetic()
-SESSION = """
+SCRIPT = """
 import json, sys, warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -76,7 +76,7 @@ def run(site, script):
 @pytest.fixture(scope="module")
 def seen(site):
     (site.parent / "rho.raw").write_bytes(b"RAW!" + DATA.values.tobytes())
-    return run(site, SESSION)
+    return run(site, SCRIPT)
 
 
 @pytest.fixture

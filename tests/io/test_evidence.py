@@ -61,3 +61,11 @@ def test_sources_are_not_taken_for_configurations(tmp_path):
     np.save(tmp_path / "a.npy", values)
     with pytest.raises(ValueError, match=r"as little along another.*dims="):
         read(tmp_path / "a.npy")
+
+
+def test_many_quiet_sources_are_not_taken_for_configurations(tmp_path):
+    rng = np.random.default_rng(0)
+    scatter = rng.normal(size=(10, 1, 1)) / 5 + rng.normal(size=(10, 32, 64)) / 50
+    np.save(tmp_path / "a.npy", np.exp(-0.3 * np.arange(64) + scatter))
+    with pytest.raises(ValueError, match=r"also little along that of length 10.*dims="):
+        read(tmp_path / "a.npy")

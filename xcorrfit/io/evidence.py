@@ -30,6 +30,9 @@ SLIGHT_CHANGE, MEMORY_GAP = 0.5, 0.3
 # log |x| of Gaussian noise about zero spreads by 1.11: more than this is not one quantity.
 WIDEST_SCATTER = 1.6
 SAMPLE, SAMPLE_OF_OTHERS = 256, 3
+# A third axis as long as this may be the configurations, though another is longer.
+FEWEST_CONFIGS = 8
+INTERLEAVED = "but every other value is tiny, like an imaginary part"
 
 
 @dataclass(frozen=True)
@@ -70,8 +73,10 @@ def find_axes(values: xr.Variable, config: int | None = None, t: int | None = No
         # Sources or directions scatter as configurations do, and a few are told by their number.
         if shape[other] > 1 and spread[other] < spread[quiet] * (2 if shape[other] > 4 else 0.5):
             return Verdict(None, f"{seen}, but as little along another")
+        if shape[other] >= FEWEST_CONFIGS and DECISIVE_RATIO * spread[other] < spread[loud]:
+            return Verdict(None, f"{seen}, but also little along that of length {shape[other]}")
     if profiles[loud].alternates():
-        return Verdict(None, f"{seen}, but every other value is tiny, like an imaginary part")
+        return Verdict(None, f"{seen}, {INTERLEAVED}")
     time = profiles[loud]
     objection = _objection(time, profiles[quiet], spread[loud], bool(known))
     if objection and decays != [loud]:

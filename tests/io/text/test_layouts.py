@@ -255,3 +255,31 @@ def test_the_manual_shows_layouts_that_read(save):
     for sample in samples:
         found = read(save(sample), key="pion" if sample.startswith("pion") else None)
         assert list(found.isel(config=0, t=[0, 1]).real) == [1.021, 0.514]
+
+
+@pytest.mark.parametrize("sources", [23 * np.arange(40) % 41, 8 * (np.arange(40) % 4)])
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_source_time_beside_the_number_leaves_the_chain_in_order(save, sources, step):
+    values, numbers = correlator(40, 16), 1000 + 10 * np.arange(40)
+    rows = zip(numbers, sources, values, strict=True)
+    found = read(save(table([*(c, s)[::step], *row] for c, s, row in rows)))
+    assert_array_equal(found, values)
+    assert_array_equal(found["config"], numbers)
+    assert_array_equal(found["column_2" if step == 1 else "column_1"], sources)
+
+
+def test_the_advice_for_interleaved_parts_reads_them(save):
+    real = correlator(20, 16)
+    imaginary = 1e-4 * real * np.random.default_rng(0).normal(size=real.shape)
+    path = save(table(np.stack([real, imaginary], axis=2).reshape(20, -1)))
+    with pytest.raises(ValueError, match=re.escape("give dims=('config', 't', 'reim')")):
+        read(path)
+    assert_array_equal(read(path, dims=("config", "t", "reim")), real + 1j * imaginary)
+
+
+def test_the_advice_for_a_glob_names_no_column_of_configurations(save):
+    for number, row in enumerate(PION):
+        rows = [(kind, 1, t, x, 1.01 * x) for kind in (1, 2) for t, x in enumerate(row)]
+        glob = str(save(table(rows), f"meas.{number}").with_suffix(".*"))
+    with pytest.raises(ValueError, match=r"columns=\('index1', '\w+', 't', 'value', '_'\)"):
+        read(glob)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcorrfit.io.evidence import Verdict, find_axes
+from xcorrfit.io.evidence import INTERLEAVED, Verdict, find_axes
 from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.text.counting import counts, cycles, label_columns
 from xcorrfit.io.text.naming import numbered_family, numbered_names
@@ -40,7 +40,10 @@ def infer_plan(table: Table, options: ReadOptions, *, tagged: bool) -> Plan:
     if len(rest) > 3 and (plan := _wide_by_channel(table, recurring, rest, options)):
         others = {_name(table, i): i for i in varying if i not in plan.index.values()}
         return replace(plan, index=plan.index | others | fixed)
-    if recurring and (not unique or len(recurring) > 1 or cycles(table, recurring[0])):
+    # As in "config, source time, values": the rows are told apart without the recurring column.
+    numbered_rows = bool(unique) and len(rest) > 3 and _axes(table, rest).axes == (0, 1)
+    indexed = recurring and (not unique or len(recurring) > 1 or cycles(table, recurring[0]))
+    if indexed and not numbered_rows:
         few_repeats = 2 * distinct[varying[0]] > len(table.lines)
         if (
             len(rest) > 2
@@ -51,9 +54,15 @@ def infer_plan(table: Table, options: ReadOptions, *, tagged: bool) -> Plan:
         else:
             plan = _long(table, recurring, rest, options)
             return replace(plan, index=plan.index | fixed)
-    plan = _wide(table, unique[-1] if unique else None, rest, options, tagged)
+    # Rows are sorted by their label, and one such as a source time would shuffle the chain.
+    ordered = [i for i in unique if i not in table.words and _is_monotonic(table.column(i))]
+    plan = _wide(table, (ordered or unique)[-1] if unique else None, rest, options, tagged)
     others = {_name(table, i): i for i in varying if i not in plan.index.values()}
     return replace(plan, index=plan.index | others | fixed)
+
+
+def _is_monotonic(column: np.ndarray) -> bool:
+    return len(np.unique(np.sign(np.diff(column.real)))) < 2
 
 
 def _counts_rows(table: Table, position: int) -> bool:
@@ -136,16 +145,14 @@ def _value_columns(
     table: Table, labels: list[int], rest: list[int], options: ReadOptions
 ) -> tuple[int, ...]:
     if len(rest) > 2 or (len(rest) == 2 and table.numbers.dtype.kind == "c"):
-        raise _open_question(table, labels, f"any of {_columns(rest)} could be the value")
+        seen = f"any of {_columns(rest)} could be the value"
+        raise _open_question(table, labels, seen, one_config=options.one_config)
     if len(rest) == 2:
         first, second = (table.numbers[:4096, i] for i in rest)
         alike = np.maximum(second, second * np.sign(first)) > np.abs(first) / 2
         if np.mean(alike) > 0.9 and len(first) > 5:
-            raise _open_question(
-                table,
-                labels,
-                f"{_columns(rest[1:])} is too like a correlator for an imaginary part",
-            )
+            seen = f"{_columns(rest[1:])} is too like a correlator for an imaginary part"
+            raise _open_question(table, labels, seen, one_config=options.one_config)
         options.note(f"The real and imaginary parts are {_columns(rest)}.")
     return tuple(rest)
 
@@ -204,6 +211,11 @@ def _orientation(
         raise ValueError(
             f"it is one column of {len(table.lines)} numbers, with nothing to mark the times. If "
             "it is one configuration, give dims=('t',); otherwise add a column for t."
+        )
+    if seen.endswith(INTERLEAVED):
+        raise ValueError(
+            f"its rows may hold real and imaginary parts in turn: {seen}. If so, give "
+            "dims=('config', 't', 'reim'); if each value is a time, dims=('config', 't')."
         )
     single = (
         " If it is one complex configuration, give columns=('t', 're', 'im'); averages with "

@@ -9,6 +9,7 @@ import xarray as xr
 from xcorrfit.analysis import layout
 from xcorrfit.analysis.batches import map_batches
 from xcorrfit.analysis.campaigns import Campaign, Data, analyse
+from xcorrfit.analysis.jackknives import warn_of_samples
 from xcorrfit.core.arrays import Array, blocks
 from xcorrfit.core.gamma import gamma_method
 from xcorrfit.core.kernel import Outputs, allocate
@@ -39,6 +40,7 @@ def _autocorrelation(data: xr.DataArray, s_tau: float) -> xr.Dataset:
     data = layout.correlator(data, ("config",))
     if (count := data.sizes["config"]) < 5:
         raise ValueError(f"An autocorrelation needs at least 5 configurations, not {count}.")
+    warn_of_samples(data)
     batch = {dim: size for dim, size in data.sizes.items() if dim != "config"}
     kernel = _Gamma(count // 2, s_tau)
     layout.refuse_taken(data, ["lag", *kernel.outputs])

@@ -10,6 +10,7 @@ import xarray as xr
 from xcorrfit.analysis import layout
 from xcorrfit.analysis.batches import map_batches
 from xcorrfit.analysis.campaigns import Correlators, transform
+from xcorrfit.analysis.jackknives import holds_samples
 from xcorrfit.core.arrays import Array, Ints, Mask
 from xcorrfit.core.options import one_of, whole_number
 
@@ -37,6 +38,11 @@ def bin(data: Correlators, size: int, *, remainder: Remainder = "warn") -> Corre
 
 def _bin(data: xr.DataArray, size: int, remainder: Remainder) -> xr.DataArray:
     data = layout.correlator(data, ("config",))
+    if holds_samples(data):
+        raise ValueError(
+            "This data holds jackknife samples, and their bins are not the jackknife samples of "
+            "binned data. Call .corrfit.from_jackknife() first."
+        )
     data = data if "config" in data.coords else data.assign_coords(config=data["config"])
     codes = layout.replica_codes(data)
     if others := [dim for dim in codes.dims if dim != "config"]:
@@ -83,10 +89,11 @@ class _Bins:
             bins.append(runs.mean(axis=2, dtype=np.result_type(data.dtype, np.float64)))
             left_over += n_present % self.size
         if left_over.any() and self.remainder != "drop":
-            worst = left_over.argmax()
+            counts = zip(left_over, present.sum(axis=1), strict=True)
+            shares = dict.fromkeys(f"{left} of {total}" for left, total in counts if left)
             message = (
-                f"Bins of {self.size} leave a remainder: {left_over[worst]} of "
-                f"{present[worst].sum()} configurations, the last of their chain, would be dropped."
+                f"Bins of {self.size} leave a remainder: {' and '.join(shares)} configurations, "
+                "the last of their chain, would be dropped."
             )
             if self.remainder == "raise":
                 raise ValueError(f"{message} Choose a size that divides the chain.")

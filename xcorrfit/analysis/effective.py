@@ -10,6 +10,7 @@ from xcorrfit.analysis import layout
 from xcorrfit.analysis.batches import map_batches
 from xcorrfit.analysis.campaigns import Campaign, Data, analyse
 from xcorrfit.analysis.fitting import Period
+from xcorrfit.analysis.jackknives import warn_of_samples
 from xcorrfit.core.arrays import Array, Floats, blocks
 from xcorrfit.core.kernel import Outputs, allocate
 from xcorrfit.core.masses import effective_masses
@@ -50,6 +51,7 @@ def effective_mass(
 
 def _effective_mass(data: xr.DataArray, form: Form, period: object) -> xr.Dataset:
     data = layout.correlator(data)
+    warn_of_samples(data)
     if data.sizes["config"] < 2 or data.sizes["t"] < 2:
         raise ValueError("An effective mass needs at least 2 configurations and 2 times.")
     periods = layout.period_of(data, period, None if form == "log" else f"The {form} form")

@@ -1,7 +1,6 @@
 """`fit` for one DataArray: check the call, send arrays down to the kernel, label what returns."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
@@ -11,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xcorrfit.analysis import layout, parameters, results
+from xcorrfit.analysis.jackknives import warn_of_samples
 from xcorrfit.analysis.progress import Progress
 from xcorrfit.analysis.selection import OnError, Selection
 from xcorrfit.core import formula
@@ -96,12 +96,7 @@ def fit_selection(
 ) -> xr.Dataset:
     """Fit a selection. `t` is for the record; in a scan, short ranges are flagged, not refused."""
     data, grid = selection.data, selection.grid()
-    if data.attrs.get("xcorrfit_samples") == "jackknife":
-        warnings.warn(
-            "This data holds jackknife samples, and fitting them as configurations gives errors "
-            "N - 1 times too small. Call .corrfit.from_jackknife() first.",
-            stacklevel=2,
-        )
+    warn_of_samples(data)
     periodic = formula.needs_period(function.model)
     period = layout.period_of(data, options.period, function.name if periodic else None)
     points = selection.points(grid, period)

@@ -1,5 +1,7 @@
 """To jackknife samples and back, so that any function of means can be fitted like a correlator."""
 
+import warnings
+
 import numpy as np
 import xarray as xr
 
@@ -19,6 +21,21 @@ def jackknife(data: Correlators) -> Correlators:
 def from_jackknife(data: Correlators) -> Correlators:
     """The inverse of `jackknife`: per-configuration values that have these jackknife samples."""
     return transform(data, lambda member: _rescaled(member.data, inverse=True), ("config",))
+
+
+def holds_samples(data: xr.DataArray) -> bool:
+    """Whether `data` still bears the mark that `jackknife` gave it."""
+    return bool(data.attrs.get("xcorrfit_samples") == "jackknife")
+
+
+def warn_of_samples(data: xr.DataArray) -> None:
+    """For the verbs that take each entry along `config` for a measurement."""
+    if holds_samples(data):
+        warnings.warn(
+            "This data holds jackknife samples, and taking them for configurations gives errors "
+            "N - 1 times too small. Call .corrfit.from_jackknife() first.",
+            stacklevel=2,
+        )
 
 
 def _rescaled(data: xr.DataArray, *, inverse: bool) -> xr.DataArray:

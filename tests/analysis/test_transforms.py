@@ -13,6 +13,7 @@ from tests.naive import HESSIAN
 DATA = xcorrfit.synthetic(24, t=range(16), period=16, operators=["even", "odd"])
 
 
+@pytest.mark.filterwarnings("ignore:The two halves disagree")  # both operators are really even
 def test_fold_even_and_odd_operators():
     values = DATA.values
     expected = (values + np.roll(values[:, ::-1], 1, axis=1) * [1, -1])[:, :9] / 2
@@ -23,6 +24,7 @@ def test_fold_even_and_odd_operators():
     np.testing.assert_array_equal(DATA.corrfit.fold(odd=True)[..., 1], expected[..., 1])
 
 
+@pytest.mark.filterwarnings("ignore:The two halves disagree")
 def test_fold_keeps_a_lone_time_and_a_stray_nan():
     holed = DATA.drop_sel(t=[3, 11]).where(lambda x: (x.t != 14) | (x.config != 7))
     folded = holed.corrfit.fold(odd=True)
@@ -133,3 +135,43 @@ def test_the_summary_warns_of_autocorrelation_and_rarely_without():
     scan = sticky.corrfit.scan("cosh", t_min=range(14, 20), n_calibration=9)
     assert scan.corrfit.summary().count("corrfit.bin(") == 1
     assert f"tau_int = {scan.tau_int.max():.2g}" in scan.corrfit.summary()
+
+
+WHOLE = xcorrfit.synthetic(t=range(32), period=32, spread=0.05)
+
+
+@pytest.mark.parametrize(
+    ("data", "options"),
+    [
+        (WHOLE.assign_coords(t=WHOLE.t + 1), {}),
+        (WHOLE, {"period": 31}),
+        (WHOLE, {"odd": True}),
+        (WHOLE * np.sign(16 - WHOLE.t), {}),
+        (xr.concat([WHOLE, WHOLE.roll(t=1)], "channel").reindex(config=range(40)), {}),
+    ],
+)
+def test_fold_warns_if_the_halves_disagree(data, options):
+    with pytest.warns(UserWarning, match=r"halves disagree.*t = [01] with .* from t = 31\."):
+        data.corrfit.fold(**options)
+
+
+@pytest.mark.parametrize("count", [1, 3, 30])
+def test_fold_takes_noise_for_no_disagreement(count, recwarn):
+    data = xcorrfit.synthetic(30, t=range(32), period=32, ensembles=500, noise="lognormal")
+    data.isel(config=slice(count)).corrfit.fold()
+    assert not recwarn
+
+
+def test_jackknife_samples_are_not_taken_for_configurations():
+    samples = DATA.corrfit.jackknife()
+    with pytest.raises(ValueError, match=r"jackknife samples.*from_jackknife"):
+        samples.corrfit.bin(2)
+    for verb in (samples.corrfit.effective_mass, samples.corrfit.autocorrelation):
+        with pytest.warns(UserWarning, match="N - 1 times too small"):
+            verb()
+
+
+def test_bin_names_the_remainder_of_each_ensemble():
+    padded = xr.concat([DATA, DATA.isel(config=slice(13))], "ensemble", join="outer")
+    with pytest.warns(UserWarning, match="4 of 24 and 3 of 13"):
+        padded.corrfit.bin(5)

@@ -1,13 +1,16 @@
 """Averaging a correlator with its mirror image, in time or across the diagonal of a matrix."""
 
+import warnings
 from collections.abc import Hashable, Sequence
 
 import numpy as np
 import xarray as xr
+from scipy.special import stdtrit
 
 from xcorrfit.analysis import layout
 from xcorrfit.analysis.campaigns import Correlators, transform
 from xcorrfit.analysis.fitting import Period
+from xcorrfit.analysis.jackknives import holds_samples
 from xcorrfit.functions.exponentials import odd_operators
 
 
@@ -17,6 +20,7 @@ def fold(
     """Average C(t) with C(period - t), giving the times up to half the period.
 
     A time whose partner is absent keeps its own value. The result carries the coordinate `period`.
+    For data in memory, a warning says if the two halves plainly disagree.
 
     Parameters
     ----------
@@ -82,7 +86,10 @@ def _fold(data: xr.DataArray, period: object, odd: bool | Sequence[Hashable]) ->
             )
         wanted = np.where(folded <= layout.snapped(length / 2, times), folded, np.nan)
         forward, backward = (_at(values, times, x) for x in (wanted, length - wanted))
-        mean = _mean_of_present(forward, backward * sign)
+        backward = backward * sign
+        if values.chunks is None and not holds_samples(data):
+            _warn_of_asymmetry(forward.where(periods == length), backward, folded, length)
+        mean = _mean_of_present(forward, backward)
         result = mean if result is None else mean.where(periods == length, result)
     assert result is not None
     coords = {name: x for name, x in data.coords.items() if "t" not in x.dims and name != "period"}
@@ -90,6 +97,34 @@ def _fold(data: xr.DataArray, period: object, odd: bool | Sequence[Hashable]) ->
     coords |= {"t": labels, **layout.period_coordinate(periods)}
     result = result.transpose(*data.dims)
     return xr.DataArray(result.data, coords, data.dims, data.name, data.attrs)
+
+
+def _warn_of_asymmetry(
+    forward: xr.Variable, backward: xr.Variable, times: np.ndarray, period: float
+) -> None:
+    """A wrong origin, period or parity folds to a smooth curve, and so to a good fit."""
+    forward, backward = forward.real, backward.real
+    with np.errstate(all="ignore"):
+        paired = abs(forward - backward) < np.inf
+        count = paired.sum("config")
+        first, second = (x.where(paired, 0).sum("config") / count for x in (forward, backward))
+        gap = first - second
+        squares = ((forward - backward - gap) ** 2).where(paired, 0).sum("config")
+        error = (squares / (count * (count - 1))) ** 0.5
+        # Far out in the tail, to allow for autocorrelation and for many channels.
+        limit = count.copy(data=-stdtrit(count.values - 1, 1e-9))
+        apart = (abs(gap) > limit * error) & (abs(gap) > 0.01 * abs(first + second))
+    apart = apart & (apart.sum("t") >= 3)
+    if apart.any():
+        where = dict(zip(apart.dims, np.argwhere(apart.values)[0], strict=True))
+        t, one, other = times[where["t"]], first[where].item(), second[where].item()
+        warnings.warn(
+            f"The two halves disagree by many errors, at {apart.sum('t').max().item()} times: fold "
+            f"averages {one:.4g} at t = {t:g} with {other:.4g} from t = {period - t:g}. Check the "
+            "period, that the source is at t = 0 (t_start= of a file), and which correlators are "
+            "odd.",
+            stacklevel=2,
+        )
 
 
 def _signs(data: xr.DataArray, odd: bool | Sequence[Hashable]) -> xr.Variable:

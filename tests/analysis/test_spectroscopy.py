@@ -220,3 +220,12 @@ def test_times_in_physical_units_survive_rounding():
     fit = in_fm.corrfit.fit("cosh", t=slice(0.3, 2.3, 0.2), **HESSIAN)
     np.testing.assert_allclose([fit.chi2, fit.dof], [expected.chi2, expected.dof])
     assert in_fm.corrfit.scan("cosh", t_min=[0.3, 0.6], t_max=2.3, **HESSIAN).dof[0] == 19
+
+
+def test_average_warns_of_weight_on_a_spurious_lowest_state():
+    precise = xcorrfit.synthetic(t=range(4, 25), energies=(0.351, 0.85), spread=0.01)
+    scan = precise.corrfit.scan("cosh(states=2)", t_min=[4, 5], **FEW)
+    share = scan.corrfit.average().weight.sel(t_min=5).item()
+    scan["amplitude"] = scan.amplitude.where((scan.t_min == 4) | (scan.state == 1), 1e-4)
+    with pytest.warns(UserWarning, match=f"spurious hold {share:.0%} of the weight"):
+        scan.corrfit.average()

@@ -11,6 +11,7 @@ import xarray as xr
 from xcorrfit.analysis import layout, results
 from xcorrfit.analysis.batches import map_batches
 from xcorrfit.analysis.campaigns import Results, results_in
+from xcorrfit.analysis.spurious import spurious
 from xcorrfit.core import averaging, tails
 from xcorrfit.core.arrays import Array
 from xcorrfit.core.draws import Draws
@@ -73,7 +74,8 @@ def _average(
         "covariance": (results.covariance_of(result, axes), [*over, "param", "param2"]),
         "key": (layout.ensemble_keys(result), []),
     }
-    size, first = len(results.element_names(axes)), next(iter(axes))
+    names = tuple(results.element_names(axes))
+    size, first = len(names), next(iter(axes))
     outputs: Outputs = {
         **dict.fromkeys(("values", "err", "stat", "sys"), ((size,), float)),
         "covariance": ((size, size), float),
@@ -96,7 +98,7 @@ def _average(
     if "tau_int" in result:
         inputs["tau_int"], outputs["tau_int"] = (result["tau_int"].variable, over), ((), float)
     kernel = _Averages(
-        outputs["weight"][0], settings["errors"], settings["rng"], lone and not batch
+        names, outputs["weight"][0], settings["errors"], settings["rng"], lone and not batch
     )
     found = map_batches(kernel, inputs, batch, outputs)
 
@@ -117,6 +119,7 @@ def _average(
 
 @dataclass(frozen=True)
 class _Averages:
+    names: tuple[str, ...]
     over: tuple[int, ...]
     method: str
     seed: int
@@ -144,6 +147,15 @@ class _Averages:
         empty, best = ~usable.any(axis=1), np.where(usable, p_value, -1).max(axis=1)
         mean = averaging.Average(weight, fits["values"], fits["covariance"])
         self._report(empty, best, mean.stat[:, 0] / mean.mean(np.sqrt(variances))[:, 0])
+        significance = np.moveaxis(np.abs(fits["values"]) / np.sqrt(variances), -1, 0)
+        ghosts = spurious(dict(zip(self.names, significance, strict=True)))
+        if (share := np.nansum(weight * ghosts, axis=1).max()) > 0.01:
+            warnings.warn(
+                f"Fits whose lowest state is likely to be spurious hold {share:.0%} of the weight "
+                "of an average. The summary of the scan names them: select them away, or scan "
+                "with priors.",
+                stacklevel=2,
+            )
 
         found = {
             name: getattr(mean, name) for name in ("values", "err", "stat", "sys", "covariance")

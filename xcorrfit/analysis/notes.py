@@ -1,7 +1,6 @@
 """What a summary has to say about one fit: why it failed, or why to be wary of it."""
 
 import math
-import re
 import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -11,13 +10,13 @@ import xarray as xr
 
 from xcorrfit.analysis import results
 from xcorrfit.analysis.averages import ACCEPTABLE
+from xcorrfit.analysis.spurious import COUPLING, spurious
 from xcorrfit.analysis.tables import batch_of
 from xcorrfit.core.points import spell_element
 from xcorrfit.core.status import ADVICE, Status
 
 Row = Mapping[Any, Any]
 
-_COUPLING = re.compile(r"(amplitude|overlap)(_oscillating)?\[(?:.*,)?(\d+)\]")
 _FINDINGS = {
     Status.TOO_FEW_CONFIGURATIONS: "it has fewer than 3 configurations",
     Status.TOO_FEW_POINTS: "it has no more points, or modes, than parameters",
@@ -117,15 +116,8 @@ def placed(note: str, places: list[str]) -> str:
 
 
 def _ghost(row: Row) -> bool:
-    signals: dict[tuple[str, bool], float] = {}
-    for column, value in row.items():
-        if match := _COUPLING.fullmatch(str(column)):
-            error = row[column.replace("[", "_err[", 1)] * (2 if match[1] == "overlap" else 1)
-            key = (match[2] or "", match[3] == "0")
-            signals[key] = max(signals.get(key, 0), abs(value) / error if error > 0 else 0)
-    return any(
-        signals.get((tower, True), 2) < 2 and signal > 3 for (tower, _), signal in signals.items()
-    )
+    errors = {x: row[x.replace("[", "_err[", 1)] for x in row if COUPLING.fullmatch(str(x))}
+    return bool(spurious({x: abs(row[x]) / error for x, error in errors.items() if error > 0}))
 
 
 def _loose(row: Row) -> bool:

@@ -146,3 +146,21 @@ def test_numbered_files_that_could_be_either_are_not_guessed(run, pion):
     line = f"fit cfg1.dat cfg2.dat {COSH} {QUICK}"
     assert "--each-file" in run.error(line)
     assert [row["n_config"] for row in run.fits(f"{line} --each-file ensemble")] == [40, 40]
+
+
+def test_files_as_channels_of_one_ensemble_stay_correlated(run, pion):
+    np.savetxt("twice.dat", 2 * pion.values[:, :40])
+    run("fit pion.dat twice.dat --each-file channel -f exp -t 12:20 -o both.nc")
+    with xr.open_datatree("both.nc") as tree:
+        fits = [tree[name] for name in ("twice.dat", "pion.dat")]
+        ratio = xcorrfit.derive(lambda a, b: a.amplitude / b.amplitude, *fits)
+    np.testing.assert_allclose([ratio.value.item(), ratio.value_err.item()], [2, 0], atol=1e-6)
+    periods = "--period pion.dat=64 --period twice.dat=48"
+    assert "period" in run.error(f"fit pion.dat twice.dat --each-file channel {periods} -f exp")
+
+
+def test_an_operator_can_be_left_out(run, files):
+    both = "fit spec.h5 -k spec/proton --dims config,t,operator,source --select source=0 -f exp"
+    (left_out,) = run.fits(f"{both} -t 0=12:20 -t 1=none")
+    (alone,) = run.fits(f"{both} --select operator=0 -t 12:20")
+    assert (left_out["chi2"], left_out["dof"]) == (alone["chi2"], 7)

@@ -63,7 +63,7 @@ def fit(**given: Any) -> None:
     "--correlation",
     metavar="NAME",
     multiple=True,
-    help="A model to compare. Repeatable; by default, every built-in one that suits the data.",
+    help="A model to compare. Repeatable; by default, every built-in one that suits the points.",
 )
 @options.reading
 @options.preparing

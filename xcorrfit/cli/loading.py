@@ -33,7 +33,24 @@ def load(
             loaded[source.label] = _prepared(data, given)
         except ValueError as error:
             raise ValueError(f"{source.label}: {error}" if source.label else error) from error
-    return loaded
+    return {"": _as_channels(loaded)} if given["each_file"] == "channel" else loaded
+
+
+def _as_channels(loaded: Mapping[str, Ensemble]) -> Ensemble:
+    """Files on the same configurations as one Dataset, so that their fits share their draws."""
+    if "" in loaded:
+        return loaded[""]
+    parts = [
+        data.to_dataset(name=label)
+        if isinstance(data, xr.DataArray)
+        else data.rename({name: f"{label}/{name}" for name in data.data_vars})
+        for label, data in loaded.items()
+    ]
+    try:
+        return xr.merge(parts, join="outer", compat="no_conflicts")
+    except ValueError as error:
+        seen = str(error).split(". ")[0]
+        raise ValueError(f"The files cannot be channels of one ensemble: {seen}.") from error
 
 
 def as_one(loaded: Mapping[str, Ensemble]) -> Data:

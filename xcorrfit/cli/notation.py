@@ -34,6 +34,8 @@ def span(text: str) -> slice | None:
 
 def times(text: str) -> Any:
     """The argument `t` of a fit."""
+    if text == "none":
+        return []
     if (found := span(text)) is not None:
         return found if found.step is not None else (found.start, found.stop)
     try:

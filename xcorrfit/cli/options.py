@@ -40,7 +40,7 @@ reading = _group(
     ),
     click.option(
         "--each-file",
-        type=click.Choice(["ensemble", "config"]),
+        type=click.Choice(["ensemble", "channel", "config"]),
         help="What each of several files is. A quoted glob is always a configuration per file.",
     ),
 )

@@ -38,12 +38,10 @@ def infer_plan(table: Table, options: ReadOptions, *, tagged: bool) -> Plan:
     unique = [i for i in counting if distinct[i] == len(table.lines)]
     recurring = [i for i in counting if i not in unique]
     if len(rest) > 3 and (plan := _wide_by_channel(table, recurring, rest, options)):
-        others = {_name(table, i): i for i in varying if i not in plan.index.values()}
-        return replace(plan, index=plan.index | others | fixed)
-    # As in "config, source time, values": the rows are told apart without the recurring column.
-    numbered_rows = bool(unique) and len(rest) > 3 and _axes(table, rest).axes == (0, 1)
+        return replace(plan, index=_with_others(table, plan.index, varying) | fixed)
     indexed = recurring and (not unique or len(recurring) > 1 or cycles(table, recurring[0]))
-    if indexed and not numbered_rows:
+    # In "config, source time, values", the rows are told apart without the recurring column.
+    if indexed and not (unique and len(rest) > 3 and _axes(table, rest).axes == (0, 1)):
         few_repeats = 2 * distinct[varying[0]] > len(table.lines)
         if (
             len(rest) > 2
@@ -57,8 +55,12 @@ def infer_plan(table: Table, options: ReadOptions, *, tagged: bool) -> Plan:
     # Rows are sorted by their label, and one such as a source time would shuffle the chain.
     ordered = [i for i in unique if i not in table.words and _is_monotonic(table.column(i))]
     plan = _wide(table, (ordered or unique)[-1] if unique else None, rest, options, tagged)
-    others = {_name(table, i): i for i in varying if i not in plan.index.values()}
-    return replace(plan, index=plan.index | others | fixed)
+    return replace(plan, index=_with_others(table, plan.index, varying) | fixed)
+
+
+def _with_others(table: Table, index: dict[str, int], labels: list[int]) -> dict[str, int]:
+    """`index`, and the labels that have no role in it under their own names."""
+    return index | {_name(table, i): i for i in labels if i not in index.values()}
 
 
 def _is_monotonic(column: np.ndarray) -> bool:
@@ -122,9 +124,8 @@ def _long(table: Table, varying: list[int], rest: list[int], options: ReadOption
                 index["config"] = next(i for i in free if i in table.words)
         else:
             raise _open_question(table, varying, f"no column is plainly the time ({verdict.seen})")
-    others = {_name(table, i): i for i in varying if i not in index.values()}
     name = table.header[values[0]] if table.header and len(values) == 1 else ""
-    return Plan(index | others, {name: values})
+    return Plan(_with_others(table, index, varying), {name: values})
 
 
 def _go_together(first: np.ndarray, second: np.ndarray) -> bool:

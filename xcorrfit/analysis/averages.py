@@ -146,16 +146,11 @@ class _Averages:
         p_value = np.where(tail < ACCEPTABLE / 10, np.fmin(tail, fits["p_value"]), fits["p_value"])
         empty, best = ~usable.any(axis=1), np.where(usable, p_value, -1).max(axis=1)
         mean = averaging.Average(weight, fits["values"], fits["covariance"])
-        self._report(empty, best, mean.stat[:, 0] / mean.mean(np.sqrt(variances))[:, 0])
-        significance = np.moveaxis(np.abs(fits["values"]) / np.sqrt(variances), -1, 0)
+        errors = np.sqrt(variances)
+        significance = np.moveaxis(np.abs(fits["values"]) / errors, -1, 0)
         ghosts = spurious(dict(zip(self.names, significance, strict=True)))
-        if (share := np.nansum(weight * ghosts, axis=1).max()) > 0.01:
-            warnings.warn(
-                f"Fits whose lowest state is likely to be spurious hold {share:.0%} of the weight "
-                "of an average. The summary of the scan names them: select them away, or scan "
-                "with priors.",
-                stacklevel=2,
-            )
+        inflation = mean.stat[:, 0] / mean.mean(errors)[:, 0]
+        self._report(empty, best, inflation, np.nansum(weight * ghosts, axis=1))
 
         found = {
             name: getattr(mean, name) for name in ("values", "err", "stat", "sys", "covariance")
@@ -174,7 +169,7 @@ class _Averages:
             found["samples"] = mean.samples(fits["samples"], self.method, draws)
         return {name: array.reshape(shape + array.shape[1:]) for name, array in found.items()}
 
-    def _report(self, empty: Array, best: Array, inflation: Array) -> None:
+    def _report(self, empty: Array, best: Array, inflation: Array, ghost_weight: Array) -> None:
         if self.raises and empty.any():
             status = Status.NOTHING_TO_AVERAGE
             raise FitError(f"No fit is acceptable: every one failed. {ADVICE[status]}", status)
@@ -189,5 +184,12 @@ class _Averages:
                 "Fits of little weight and huge error dominate the error of the average, which is "
                 f"{np.nanmax(inflation):.1f} times the typical one. They may have more states "
                 "than their range resolves: select them away, or scan with priors.",
+                stacklevel=2,
+            )
+        if (share := ghost_weight.max()) > 0.01:
+            warnings.warn(
+                f"Fits whose lowest state is likely to be spurious hold {share:.0%} of the weight "
+                "of an average. The summary of the scan names them: select them away, or scan "
+                "with priors.",
                 stacklevel=2,
             )

@@ -1,15 +1,11 @@
-"""Saved results, those of every released format among them."""
+"""Saved results."""
 
-from pathlib import Path
-
-import numpy as np
 import pytest
 import xarray as xr
 
 import xcorrfit
 from xcorrfit.core.version import RESULT_FORMAT
 
-FORMATS = Path(__file__).parent / "formats"
 DATA = xcorrfit.synthetic(12, t=range(14, 19), operators=["local", "smeared"], ensembles=["A", "B"])
 FEW = {"n_calibration": 9}
 RESULTS = {
@@ -38,19 +34,6 @@ def test_a_failed_save_leaves_the_old_file_whole(tmp_path):
     with pytest.raises(xcorrfit.FitError):
         (0 * DATA).chunk().corrfit.fit("cosh", on_error="raise").corrfit.save(tmp_path / "fit.nc")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [old]
-
-
-@pytest.mark.parametrize("version", range(1, RESULT_FORMAT + 1))
-def test_every_released_format_opens_whole(version):
-    """Each file holds RESULTS["fit"] as its release wrote it, and is never written again."""
-    old, new = xr.load_dataset(FORMATS / f"{version}.nc"), RESULTS["fit"]()
-    assert old.xcorrfit_format == version
-    xr.testing.assert_allclose(old, new[list(old)], rtol=1e-6)
-    assert old.corrfit.table()["energy[0]"].tolist() == old.energy.values.ravel().tolist()
-    assert old.corrfit.to_gvar()["energy"].shape == (2, 1)
-    assert "cosh fit" in old.corrfit.summary()
-    same = xcorrfit.derive(lambda a, b: a.energy - b.energy, old, new)
-    np.testing.assert_allclose(same.value, 0, atol=1e-7)
 
 
 def test_a_later_format_is_refused():

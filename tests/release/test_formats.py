@@ -1,0 +1,64 @@
+"""Files of every released format, as that release wrote them. They are never written again."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import xarray as xr
+
+import xcorrfit
+from tests.release.examples import ONE, SAVED, path_of
+from xcorrfit.core.version import RESULT_FORMAT
+
+pytestmark = pytest.mark.parametrize("version", range(1, RESULT_FORMAT + 1))
+
+
+def opened(version, kind):
+    return (xr.load_datatree if kind == "tree" else xr.load_dataset)(path_of(version, kind))
+
+
+def leaves(result):
+    return [node.to_dataset() for node in result.leaves] if hasattr(result, "leaves") else [result]
+
+
+@pytest.mark.parametrize("kind", SAVED)
+def test_it_opens_whole_and_prints(version, kind):
+    old, new = opened(version, kind), SAVED[kind]()
+    name = "value" if kind == "derived" else "energy"
+    for before, now in zip(leaves(old), leaves(new), strict=True):
+        assert before.xcorrfit_format == version
+        xr.testing.assert_allclose(before, now[list(before)], rtol=1e-6)
+        assert before.corrfit.to_gvar()[name].shape == before[name].shape
+    values = np.concatenate([part[name].values.ravel() for part in leaves(old)])
+    assert old.corrfit.table()[f"{name}[0]"].tolist() == values.tolist()
+    assert f"{values[0]:.6f}"[:4] in old.corrfit.summary()
+
+
+@pytest.mark.parametrize("kind", SAVED)
+def test_it_derives_alone_and_with_a_new_result(version, kind):
+    old, new = leaves(opened(version, kind))[0], leaves(SAVED[kind]())[0]
+    name = "value" if kind == "derived" else "energy"
+    twice = xcorrfit.derive(lambda x: 2 * x[name], old)
+    xr.testing.assert_allclose(twice.value_err.variable, 2 * old[f"{name}_err"].variable)
+    same = xcorrfit.derive(lambda a, b: a[name] - b[name], old, new)
+    np.testing.assert_allclose([same.value, same.value_err], 0, atol=1e-7)
+
+
+def test_a_scan_averages_as_it_did(version):
+    then, now = opened(version, "average"), opened(version, "scan").corrfit.average()
+    xr.testing.assert_allclose(then, now[list(then)], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("kind", "draw"),
+    [
+        ("fit", xcorrfit.plot.fit),
+        ("tree", xcorrfit.plot.fit),
+        ("scan", xcorrfit.plot.scan),
+        ("average", lambda old: ONE.corrfit.plot.effective_mass(fit=old.sel(ensemble="A"))),
+    ],
+)
+def test_it_plots(version, kind, draw):
+    try:
+        assert all(axes.has_data() for axes in np.ravel(draw(opened(version, kind))))
+    finally:
+        plt.close("all")

@@ -8,27 +8,34 @@ import importlib as _importlib
 import typing as _typing
 
 from xcorrfit import accessors as _accessors  # noqa: F401
-from xcorrfit import plot, protocols
-from xcorrfit.analysis.autocorrelations import autocorrelation
-from xcorrfit.analysis.averages import average
-from xcorrfit.analysis.binning import bin
-from xcorrfit.analysis.deriving import derive
-from xcorrfit.analysis.effective import effective_mass
-from xcorrfit.analysis.exports import save, to_gvar
-from xcorrfit.analysis.fits import fit
-from xcorrfit.analysis.folding import fold, symmetrize
-from xcorrfit.analysis.jackknives import from_jackknife, jackknife
-from xcorrfit.analysis.matrices import correlation
-from xcorrfit.analysis.studies import compare, scan, stability
-from xcorrfit.analysis.summaries import summary
-from xcorrfit.analysis.synthesis import synthetic
-from xcorrfit.analysis.tables import table
-from xcorrfit.analysis.variational import gevp
+from xcorrfit import plot
 from xcorrfit.core.status import FitError
-from xcorrfit.core.version import __version__
-from xcorrfit.io.reading import read
+from xcorrfit.io.read import read
 from xcorrfit.registry.hooks import hookimpl
 from xcorrfit.registry.plugins import available, register
+from xcorrfit.verbs import (
+    autocorrelation,
+    average,
+    bin,
+    compare,
+    correlation,
+    derive,
+    effective_mass,
+    fit,
+    fold,
+    from_jackknife,
+    gevp,
+    jackknife,
+    save,
+    scan,
+    stability,
+    summary,
+    symmetrize,
+    synthetic,
+    table,
+    to_gvar,
+)
+from xcorrfit.version import __version__
 
 __all__ = [
     "FitError",

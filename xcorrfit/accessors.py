@@ -7,21 +7,7 @@ from typing import Any
 import xarray as xr
 
 import xcorrfit.plot
-from xcorrfit.analysis import (
-    autocorrelations,
-    averages,
-    binning,
-    effective,
-    exports,
-    fits,
-    folding,
-    jackknives,
-    matrices,
-    studies,
-    summaries,
-    tables,
-    variational,
-)
+from xcorrfit import verbs
 
 
 def _method(verb: Callable[..., Any]) -> Callable[..., Any]:
@@ -55,20 +41,20 @@ class Plots(_Holder):
 class CorrelatorAccessor(_Holder):
     """`.corrfit` on a DataArray: the verbs of a correlator."""
 
-    fit = _method(fits.fit)
-    fold = _method(folding.fold)
-    symmetrize = _method(folding.symmetrize)
-    bin = _method(binning.bin)
-    jackknife = _method(jackknives.jackknife)
-    from_jackknife = _method(jackknives.from_jackknife)
-    correlation = _method(matrices.correlation)
-    autocorrelation = _method(autocorrelations.autocorrelation)
-    effective_mass = _method(effective.effective_mass)
-    gevp = _method(variational.gevp)
-    compare = _method(studies.compare)
-    stability = _method(studies.stability)
-    scan = _method(studies.scan)
-    save = _method(exports.save)
+    fit = _method(verbs.fit)
+    fold = _method(verbs.fold)
+    symmetrize = _method(verbs.symmetrize)
+    bin = _method(verbs.bin)
+    jackknife = _method(verbs.jackknife)
+    from_jackknife = _method(verbs.from_jackknife)
+    correlation = _method(verbs.correlation)
+    autocorrelation = _method(verbs.autocorrelation)
+    effective_mass = _method(verbs.effective_mass)
+    gevp = _method(verbs.gevp)
+    compare = _method(verbs.compare)
+    stability = _method(verbs.stability)
+    scan = _method(verbs.scan)
+    save = _method(verbs.save)
 
     @property
     def plot(self) -> Plots:
@@ -79,10 +65,10 @@ class CorrelatorAccessor(_Holder):
 class CollectionAccessor(CorrelatorAccessor):
     """`.corrfit` on a Dataset or a DataTree, which holds either correlators or results."""
 
-    summary = _method(summaries.summary)
-    table = _method(tables.table)
-    average = _method(averages.average)
-    to_gvar = _method(exports.to_gvar)
+    summary = _method(verbs.summary)
+    table = _method(verbs.table)
+    average = _method(verbs.average)
+    to_gvar = _method(verbs.to_gvar)
 
 
 xr.register_dataarray_accessor("corrfit")(CorrelatorAccessor)

@@ -1,15 +1,9 @@
 """The types that the author of a plugin meets."""
 
-from xcorrfit.core.points import Parameter, Points
-from xcorrfit.core.protocols import (
-    CorrelationModel,
-    Curve,
-    Distribution,
-    FitFunction,
-    Target,
-)
-from xcorrfit.core.sample import Sample
-from xcorrfit.core.weight import Weight
+from xcorrfit.core.data.points import Parameter, Points
+from xcorrfit.core.data.sample import Sample
+from xcorrfit.core.data.weight import Weight
+from xcorrfit.core.protocols import CorrelationModel, Curve, Distribution, FitFunction, Target
 from xcorrfit.io.protocol import Reader, ReadOptions
 
 __all__ = [

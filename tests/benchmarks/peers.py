@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 import xcorrfit
 from tests.benchmarks.timing import best_of, report
 from tests.benchmarks.trials import PERIOD, reference_file
-from xcorrfit.core.draws import Draws, digest
+from xcorrfit.core.errors.draws import Draws, digest
 
 RESAMPLES = 10_000
 

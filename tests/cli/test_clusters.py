@@ -6,7 +6,7 @@ import pytest
 from distributed import LocalCluster
 
 import xcorrfit
-from xcorrfit.analysis import progress
+from xcorrfit.engine import progress
 
 pytestmark = pytest.mark.xdist_group("cluster")
 FIT = "fit all.nc -f cosh --n-calibration 50"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from xcorrfit.analysis import fits
+from xcorrfit import verbs as fits
 
 FIT = "fit pion.dat --period 64 -f cosh"
 SCAN = "scan pion.dat --period 64 -f cosh"

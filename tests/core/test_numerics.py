@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from xcorrfit.core import linalg, tails
-from xcorrfit.core.printing import compact
+from xcorrfit.core import linalg
+from xcorrfit.core.errors import tails
+from xcorrfit.results.printing import compact
 
 
 @pytest.mark.parametrize("size", [1, 3, 8])

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from tests.io.layouts import correlator
-from xcorrfit.io.reading import read
+from xcorrfit.io.read import read
 
 PION, RHO = correlator(8, 12), correlator(8, 12, seed=1, mass=0.7)
 IMAG = PION * np.random.default_rng(2).normal(size=PION.shape) / 100

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from tests.io.layouts import correlator, text
-from xcorrfit.io.reading import input_files, read
+from xcorrfit.io.read import input_files, read
 
 NUMBERS = [8, 10, 96, 100, 1000]
 PION, RHO = correlator(5, 8), correlator(5, 8, seed=1, mass=0.7)

@@ -14,8 +14,9 @@ from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
 
 from tests.io.layouts import correlator
-from xcorrfit.io import hdf5, netcdf, writing
-from xcorrfit.io.reading import read
+from xcorrfit.io import write as writing
+from xcorrfit.io.formats import hdf5, netcdf
+from xcorrfit.io.read import read
 
 PION = correlator(20, 12)
 DIMS = ("config", "t")
@@ -91,7 +92,7 @@ def test_on_a_cluster(tmp_path, monkeypatch):
 @pytest.mark.parametrize("order", [("a.h5", "a.nc"), ("a.nc", "a.h5")])
 def test_either_library_may_load_first(tmp_path, order):
     script = (
-        "import sys; from xcorrfit.io.reading import read; import xcorrfit.io.builtin\n"
+        "import sys; from xcorrfit.io.read import read; import xcorrfit.io.formats.builtin\n"
         "assert 'h5py' not in sys.modules\n"
         "for name in sys.argv[1:]: print(float(read(name, chunks={}).sum()))"
     )

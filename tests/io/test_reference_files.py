@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from xcorrfit.io.reading import inspect_file, read
+from xcorrfit.io.read import inspect_file, read
 
 
 def fields(path, separator=None):

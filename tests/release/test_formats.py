@@ -7,7 +7,7 @@ import xarray as xr
 
 import xcorrfit
 from tests.release.examples import ONE, SAVED, path_of
-from xcorrfit.core.version import RESULT_FORMAT
+from xcorrfit.version import RESULT_FORMAT
 
 pytestmark = pytest.mark.parametrize("version", range(1, RESULT_FORMAT + 1))
 

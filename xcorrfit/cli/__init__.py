@@ -2,8 +2,8 @@
 
 import click
 
-from xcorrfit.cli import demonstration, files, fits
-from xcorrfit.core.version import __version__
+from xcorrfit.cli.commands import compare, convert, demo, fit, info, models, scan
+from xcorrfit.version import __version__
 
 __all__ = ["main"]
 
@@ -22,7 +22,5 @@ def main() -> None:
     """Correlated fits of lattice Green functions that stay right with few configurations."""
 
 
-for _command in (files.info, files.convert, fits.fit, fits.compare, fits.scan):
-    main.add_command(_command)
-main.add_command(demonstration.models)
-main.add_command(demonstration.demo)
+for _module in (info, convert, fit, compare, scan, models, demo):
+    main.add_command(getattr(_module, _module.__name__.rpartition(".")[2]))

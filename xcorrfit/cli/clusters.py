@@ -9,9 +9,9 @@ from typing import Any
 import click
 import xarray as xr
 
-from xcorrfit.analysis import layout
-from xcorrfit.analysis.campaigns import Data, Member, transform
-from xcorrfit.core.extras import require
+from xcorrfit.engine import roles
+from xcorrfit.engine.campaigns import Data, Member, transform
+from xcorrfit.extras import require
 
 TASKS = 64
 """About so many tasks for each correlator: enough to share out, few enough to stay stacked."""
@@ -56,7 +56,7 @@ def _chunked(member: Member) -> xr.DataArray:
     if member.data.chunks is not None:
         return member.data
     chunks, tasks = {}, TASKS
-    for dim, size in layout.batch_sizes(member.data).items():
+    for dim, size in roles.batch_sizes(member.data).items():
         chunks[dim] = math.ceil(size / tasks)
         tasks = max(tasks // size, 1)
     return member.data.copy(data=member.data.variable.chunk(chunks).data)

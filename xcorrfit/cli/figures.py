@@ -7,10 +7,12 @@ from typing import Any
 import xarray as xr
 
 from xcorrfit import plot
-from xcorrfit.analysis import layout, results
-from xcorrfit.analysis.campaigns import Data, Member, results_in, transform
 from xcorrfit.cli.reports import Result
+from xcorrfit.engine import roles
+from xcorrfit.engine.campaigns import Data, Member, transform
 from xcorrfit.plot.canvas import matplotlib
+from xcorrfit.results import layout
+from xcorrfit.results.trees import results_in
 
 ENDINGS = (".png", ".pdf", ".svg", ".jpg")
 
@@ -29,7 +31,7 @@ def draw_fit(figure: Any, data: Data, result: Result) -> None:
         return
     figure.set_size_inches(12, 5)
     left, right = (half.subplots() for half in figure.subfigures(1, 2))
-    name = results.settings_of(first)["function"].partition("(")[0]
+    name = layout.settings_of(first)["function"].partition("(")[0]
     form: Any = name if name in ("cosh", "sinh") else "log"
     anything: Any = data
     plot.effective_mass(transform(anything, _legible, ("config", "t")), form, fit=result, ax=left)
@@ -43,7 +45,7 @@ def _legible(member: Member) -> xr.DataArray:
     data = member.data
     if min(data.sizes.get("source", 0), data.sizes.get("sink", 0)) <= 2:
         return data
-    sources, sinks = (layout.labels_of(data, dim) for dim in ("source", "sink"))
+    sources, sinks = (roles.labels_of(data, dim) for dim in ("source", "sink"))
     if set(sources) != set(sinks) or "operator" in data.dims:
         return data
     diagonal = data.isel(

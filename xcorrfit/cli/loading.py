@@ -7,10 +7,11 @@ import click
 import numpy as np
 import xarray as xr
 
-from xcorrfit.analysis import binning, folding, jackknives, layout
-from xcorrfit.analysis.campaigns import Data, Member, transform
+from xcorrfit import verbs
 from xcorrfit.cli import notation
 from xcorrfit.cli.sources import Source
+from xcorrfit.engine import roles
+from xcorrfit.engine.campaigns import Data, Member, transform
 
 Ensemble = xr.DataArray | xr.Dataset
 
@@ -94,28 +95,28 @@ def by_label(option: Any, data: Data) -> Any:
 
 
 def _operators(data: Data) -> list[Hashable]:
-    found = (label for array in correlators(data) for label in layout.operators_of(array))
+    found = (label for array in correlators(data) for label in roles.operators_of(array))
     return list(dict.fromkeys(label if len(label) > 1 else label[0] for label in found if label))
 
 
 def _prepared(data: Any, given: Mapping[str, Any]) -> Ensemble:
     # First, as the inverse of a jackknife needs all of its samples.
     if given["from_jackknife"]:
-        data = jackknives.from_jackknife(data)
+        data = verbs.from_jackknife(data)
     for dim, text in (given["select"] or {}).items():
         data = _selected(data, dim, text)
     if given["imag"]:
         data = transform(data, _imaginary, ("config", "t"))
     if given["symmetrize"]:
-        data = folding.symmetrize(data)
+        data = verbs.symmetrize(data)
     if given["fold"]:
-        data = folding.fold(data, odd=_odd(given["odd"], data))
-    return data if given["bin"] is None else binning.bin(data, given["bin"])
+        data = verbs.fold(data, odd=_odd(given["odd"], data))
+    return data if given["bin"] is None else verbs.bin(data, given["bin"])
 
 
 def _selected(data: Ensemble, dim: str, text: str) -> Ensemble:
     notation.label_among(dim, data.dims, "a dim of the data")
-    labels = layout.labels_of(data, dim)
+    labels = roles.labels_of(data, dim)
     data = data if dim in data.coords else data.assign_coords({dim: labels})
     values = np.array(labels)
     if values.dtype.kind in "iuf" and (span := notation.span(text)) is not None:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import click
 
 from xcorrfit.cli import notation
-from xcorrfit.core.uncertainty import METHODS
+from xcorrfit.core.errors.uncertainty import METHODS
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -12,12 +12,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcorrfit.analysis import notes, results, summaries, tables
-from xcorrfit.analysis.campaigns import results_in
+from xcorrfit import verbs
 from xcorrfit.cli import messages
 from xcorrfit.cli.sources import Source
-from xcorrfit.core.version import __version__
-from xcorrfit.io.writing import write_csv, write_netcdf
+from xcorrfit.io.write import write_csv, write_netcdf
+from xcorrfit.results import layout, notes
+from xcorrfit.results.rows import batch_of, rows
+from xcorrfit.results.trees import results_in
+from xcorrfit.version import __version__
 
 Result = xr.Dataset | xr.DataTree
 
@@ -49,30 +51,30 @@ class Report:
     average: Result | None = None
 
     def text(self) -> str:
-        paragraphs = [summaries.summary(self.fits)]
+        paragraphs = [verbs.summary(self.fits)]
         if self.average is not None:
-            paragraphs.append("\n".join([summaries.summary(self.average), *self._heaviest()]))
+            paragraphs.append("\n".join([verbs.summary(self.average), *self._heaviest()]))
         return "\n\n".join(map(messages.with_notes_reworded, paragraphs))
 
     def json(self) -> str:
         document = {
             "xcorrfit_version": __version__,
             "settings": {
-                path or "/": results.settings_of(part) for path, part in results_in(self.fits)
+                path or "/": layout.settings_of(part) for path, part in results_in(self.fits)
             },
             "fits": _records(self.fits, self.table()),
         }
         if self.average is not None:
-            document["averages"] = _records(self.average, tables.table(self.average))
-        return json.dumps(_finite(results.jsonable(document)), indent=2, allow_nan=False)
+            document["averages"] = _records(self.average, verbs.table(self.average))
+        return json.dumps(_finite(layout.jsonable(document)), indent=2, allow_nan=False)
 
     def table(self) -> pd.DataFrame:
         """`table` of the fits, with the weight that each has in the average."""
-        frame = tables.table(self.fits)
+        frame = verbs.table(self.fits)
         if self.average is not None:
             pairs = zip(results_in(self.fits), results_in(self.average), strict=True)
             weights = [
-                mean["weight"].variable.set_dims(tables.batch_of(part)).values.ravel()
+                mean["weight"].variable.set_dims(batch_of(part)).values.ravel()
                 for (_, part), (_, mean) in pairs
             ]
             frame["weight"] = np.concatenate(weights)
@@ -88,7 +90,7 @@ class Report:
 
     def _heaviest(self) -> list[str]:
         """For a lone average, the fits that make it up."""
-        if not isinstance(self.average, xr.Dataset) or tables.batch_of(self.average):
+        if not isinstance(self.average, xr.Dataset) or batch_of(self.average):
             return []
         weights = self.average["weight"].to_series().nlargest(3)
         spelt = []
@@ -110,7 +112,7 @@ def _records(result: Result, frame: pd.DataFrame) -> list[dict[Any, Any]]:
     remarks = [
         [messages.reworded(note.replace("{}", "", 1)) for note in notes.on_fit(part, index, row)]
         for path, part in results_in(result)
-        for index, row in enumerate(tables.rows(part, path).to_dict("records"))
+        for index, row in enumerate(rows(part, path).to_dict("records"))
     ]
     rows = frame.to_dict("records")
     return [{**row, "notes": own} for row, own in zip(rows, remarks, strict=True)]

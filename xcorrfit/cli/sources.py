@@ -11,8 +11,8 @@ from warnings import catch_warnings
 import click
 
 from xcorrfit.cli import messages, notation
-from xcorrfit.io.files import config_numbers, input_files, is_glob
-from xcorrfit.io.reading import Inspection, inspect_file, read
+from xcorrfit.io.files.globs import config_numbers, input_files, is_glob
+from xcorrfit.io.read import Inspection, inspect_file, read
 
 LAZY_BYTES = 2**28
 """Input larger than this stays on disk where its format allows."""

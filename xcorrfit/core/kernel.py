@@ -7,19 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from xcorrfit.core import formula
 from xcorrfit.core.arrays import Array, Ints, blocks
-from xcorrfit.core.draws import Draws, digest
-from xcorrfit.core.minimum import find_minimum
-from xcorrfit.core.objective import Objective
-from xcorrfit.core.points import Key, keys_of
-from xcorrfit.core.priors import Priors, Row
+from xcorrfit.core.data.modelling import Weigher
+from xcorrfit.core.data.points import Key, keys_of
+from xcorrfit.core.data.screening import (
+    Broadcast,
+    Grid,
+    Stack,
+    by_halves,
+    sample_of,
+    screen,
+    stacks,
+)
+from xcorrfit.core.data.weight import sound
+from xcorrfit.core.errors.draws import Draws, digest
+from xcorrfit.core.errors.uncertainty import Method, assess
 from xcorrfit.core.protocols import Curve
-from xcorrfit.core.screening import Broadcast, Grid, Stack, by_halves, sample_of, screen, stacks
+from xcorrfit.core.solving import formula
+from xcorrfit.core.solving.minimum import find_minimum
+from xcorrfit.core.solving.objective import Objective
+from xcorrfit.core.solving.priors import Priors, Row
 from xcorrfit.core.status import Ledger, Status
-from xcorrfit.core.uncertainty import Method, assess
-from xcorrfit.core.weighing import Weigher
-from xcorrfit.core.weight import sound
 
 Outputs = dict[str, tuple[tuple[int, ...], type]]
 """For each array that a kernel returns, its shape after the batch axes, and its type."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from xcorrfit.core import spread
 from xcorrfit.core.arrays import Floats
-from xcorrfit.core.roots import increasing_root
+from xcorrfit.core.errors import spread
+from xcorrfit.core.solving.roots import increasing_root
 
 
 def effective_masses(data: Floats, t: Floats, period: Floats, form: str) -> tuple[Floats, Floats]:

@@ -7,9 +7,9 @@ from typing import Protocol
 import numpy as np
 
 from xcorrfit.core.arrays import Floats, Mask
-from xcorrfit.core.points import Parameter, Points
-from xcorrfit.core.sample import Sample
-from xcorrfit.core.weight import Weight
+from xcorrfit.core.data.points import Parameter, Points
+from xcorrfit.core.data.sample import Sample
+from xcorrfit.core.data.weight import Weight
 
 
 class MatrixModel(Protocol):

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xcorrfit.core.arguments import whole_number
 from xcorrfit.core.arrays import Floats
-from xcorrfit.core.options import whole_number
-from xcorrfit.core.points import Points
-from xcorrfit.core.sample import Sample
+from xcorrfit.core.data.points import Points
+from xcorrfit.core.data.sample import Sample
 
 LARGEST_ALPHA = 1 - 1e-9
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import special
 
 from xcorrfit.core.arrays import Floats
-from xcorrfit.core.sample import Sample
+from xcorrfit.core.data.sample import Sample
+from xcorrfit.core.data.weight import Weight
 from xcorrfit.core.status import FitError
-from xcorrfit.core.weight import Weight
 
 
 @dataclass(frozen=True)

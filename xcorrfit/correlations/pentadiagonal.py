@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from xcorrfit.core.arrays import Floats
-from xcorrfit.core.roots import increasing_root
-from xcorrfit.core.sample import Sample
+from xcorrfit.core.data.sample import Sample
+from xcorrfit.core.solving.roots import increasing_root
 from xcorrfit.correlations.banded import LARGEST_ALPHA, Banded, mean_correlation, nearest
 
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xcorrfit.core.options import whole_number
-from xcorrfit.core.sample import Sample
+from xcorrfit.core.arguments import whole_number
+from xcorrfit.core.data.sample import Sample
+from xcorrfit.core.data.weight import Weight
 from xcorrfit.core.status import FitError
-from xcorrfit.core.weight import Weight
 
 
 @dataclass(frozen=True)

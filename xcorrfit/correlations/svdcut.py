@@ -5,8 +5,8 @@ from numbers import Real
 
 import numpy as np
 
-from xcorrfit.core.sample import Sample
-from xcorrfit.core.weight import Weight
+from xcorrfit.core.data.sample import Sample
+from xcorrfit.core.data.weight import Weight
 
 
 @dataclass(frozen=True)

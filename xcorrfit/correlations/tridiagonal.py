@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xcorrfit.core.arrays import Floats
-from xcorrfit.core.sample import Sample
+from xcorrfit.core.data.sample import Sample
 from xcorrfit.correlations.banded import LARGEST_ALPHA, Banded, mean_correlation, nearest
 
 

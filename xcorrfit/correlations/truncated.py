@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from xcorrfit.core.options import whole_number
-from xcorrfit.core.sample import Sample
+from xcorrfit.core.arguments import whole_number
+from xcorrfit.core.data.sample import Sample
+from xcorrfit.core.data.weight import Weight
 from xcorrfit.core.status import FitError
-from xcorrfit.core.weight import Weight
 
 
 @dataclass(frozen=True)

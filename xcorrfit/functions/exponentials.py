@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from xcorrfit.core.arguments import one_of, whole_number
 from xcorrfit.core.arrays import Floats
-from xcorrfit.core.options import one_of, whole_number
-from xcorrfit.core.points import Label, Points
+from xcorrfit.core.data.points import Label, Points
 from xcorrfit.functions.spectrum import Spectrum
 
 

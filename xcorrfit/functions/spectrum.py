@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from xcorrfit.core.arrays import Floats, Ints, Mask
-from xcorrfit.core.points import Label, Parameter, Points
+from xcorrfit.core.data.points import Label, Parameter, Points
 from xcorrfit.core.protocols import Curve, Target
 from xcorrfit.functions import ladder
 

@@ -4,10 +4,11 @@ Each takes a correlator with the options of the verb of the same name, or the re
 and returns the axes. Operators, batch dims and the nodes of a tree are drawn as separate series.
 """
 
-from xcorrfit.plot.effective import effective_mass
-from xcorrfit.plot.fits import fit
-from xcorrfit.plot.matrices import correlation, eigenvalues
-from xcorrfit.plot.scans import scan
-from xcorrfit.plot.stabilities import stability
+from xcorrfit.plot.correlation import correlation
+from xcorrfit.plot.effective_mass import effective_mass
+from xcorrfit.plot.eigenvalues import eigenvalues
+from xcorrfit.plot.fit import fit
+from xcorrfit.plot.scan import scan
+from xcorrfit.plot.stability import stability
 
 __all__ = ["correlation", "effective_mass", "eigenvalues", "fit", "scan", "stability"]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from xcorrfit.core.arrays import Array
-from xcorrfit.core.extras import require
+from xcorrfit.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

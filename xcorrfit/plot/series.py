@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xcorrfit.analysis import layout, results
-from xcorrfit.analysis.campaigns import Data
-from xcorrfit.analysis.progress import computed
-from xcorrfit.core.points import spell_element
+from xcorrfit.core.data.points import spell_element
+from xcorrfit.engine import roles
+from xcorrfit.engine.campaigns import Data
+from xcorrfit.engine.progress import computed
 from xcorrfit.plot import wording
+from xcorrfit.results import layout
 
 MOST = 36
 """The series that one plot takes: the elements of a 6 x 6 matrix."""
@@ -83,7 +84,7 @@ def loaded(parts: Parts, variable: str, along: Sequence[Hashable]) -> Parts:
 
 def split(result: xr.Dataset, dims: Sequence[Hashable]) -> Iterator[tuple[str, xr.Dataset]]:
     """Each element along `dims`, with the words that tell it from the others."""
-    labels = {dim: layout.labels_of(result, dim) for dim in dims}
+    labels = {dim: roles.labels_of(result, dim) for dim in dims}
     for index in np.ndindex(*map(len, labels.values())):
         at = dict(zip(dims, index, strict=True))
         words = [wording.labelled(d, labels[d][i]) for d, i in at.items() if len(labels[d]) > 1]
@@ -111,10 +112,10 @@ class Quantity:
     @classmethod
     def of(cls, result: xr.Dataset, y: str | None) -> "Quantity":
         """Named as in `table`. A parameter's bare name is its first element, and None the first."""
-        axes = results.axes_in(result)
+        axes = layout.axes_in(result)
         known = [
             cls(name, dict(zip(axes[name], labels, strict=True)))
-            for name, labels in results.elements(axes)
+            for name, labels in layout.elements(axes)
         ]
         known += [cls(name, {}) for name in ("chi2", "p_value", "p_value_naive") if name in result]
         for quantity in known:

@@ -5,9 +5,9 @@ from collections.abc import Hashable
 
 import xarray as xr
 
-from xcorrfit.core.printing import compact
 from xcorrfit.core.status import Status
 from xcorrfit.plot.canvas import matplotlib
+from xcorrfit.results.printing import compact
 
 _SYMBOLS = {"chi2": r"$\chi^2$", "p_value": "$p$", "p_value_naive": "naive $p$"}
 _TEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", **{c: rf"\{c}" for c in "$%&#_{}"}}

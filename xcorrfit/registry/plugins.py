@@ -8,13 +8,13 @@ import warnings
 from functools import cache
 from itertools import accumulate
 
-from xcorrfit.core.version import __version__
 from xcorrfit.registry import hooks
 from xcorrfit.registry.collecting import as_plugin, collect
 from xcorrfit.registry.entries import NOUNS, Entry, Kind, Listing
+from xcorrfit.version import __version__
 
 # Named, not imported: the readers live in a layer above this one.
-BUILT_IN = ("xcorrfit.registry.builtin", "xcorrfit.io.builtin")
+BUILT_IN = ("xcorrfit.registry.builtin", "xcorrfit.io.formats.builtin")
 
 _lock = threading.RLock()
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xcorrfit.analysis import layout
-from xcorrfit.analysis.selection import Selection
 from xcorrfit.core.arrays import Floats
-from xcorrfit.core.points import Points
+from xcorrfit.core.data.points import Points
+from xcorrfit.engine import roles
+from xcorrfit.engine.selection import Selection
 
 PERIOD = 48
 
@@ -32,7 +32,7 @@ def points_of(like: xr.DataArray) -> Points:
         raise ValueError(
             f"like has the batch dims {list(selection.batch)}. Select one element of each."
         )
-    return selection.points(selection.grid(), layout.period_of(selection.data, None, None))
+    return selection.points(selection.grid(), roles.period_of(selection.data, None, None))
 
 
 def copy_of(points: Points) -> Points:

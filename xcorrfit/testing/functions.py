@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xcorrfit.core import formula
 from xcorrfit.core.arrays import Floats
-from xcorrfit.core.points import Points, keys_of
+from xcorrfit.core.data.points import Points, keys_of
 from xcorrfit.core.protocols import Curve, FitFunction
+from xcorrfit.core.solving import formula
 from xcorrfit.registry.lookup import resolve
 from xcorrfit.testing import cases, recovery
 from xcorrfit.testing.identity import check_pickle, identity

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xcorrfit.analysis.fits import fit
 from xcorrfit.core.arrays import Floats
-from xcorrfit.core.points import Points, select
+from xcorrfit.core.data.points import Points, select
+from xcorrfit.core.data.sample import Sample
+from xcorrfit.core.data.weight import Weight, sound
 from xcorrfit.core.protocols import CorrelationModel
-from xcorrfit.core.sample import Sample
 from xcorrfit.core.status import FitError
-from xcorrfit.core.weight import Weight, sound
 from xcorrfit.registry.lookup import resolve
 from xcorrfit.testing import cases
 from xcorrfit.testing.identity import check_pickle, identity
 from xcorrfit.testing.rules import Broken, Verdict, require, require_same
+from xcorrfit.verbs.fit import fit
 
 _OPERATORS: tuple[dict[str, list[str]], ...] = (
     {},

@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xcorrfit.analysis import parameters, results
-from xcorrfit.analysis.fits import fit
 from xcorrfit.core.arrays import Floats
-from xcorrfit.core.objective import Objective
-from xcorrfit.core.points import Points, keys_of, spell_element
-from xcorrfit.core.priors import Priors
+from xcorrfit.core.data.points import Points, keys_of, spell_element
+from xcorrfit.core.data.weight import Weight, repeated
 from xcorrfit.core.protocols import Curve
-from xcorrfit.core.weight import Weight, repeated
+from xcorrfit.core.solving.objective import Objective
+from xcorrfit.core.solving.priors import Priors
+from xcorrfit.engine import parameters
+from xcorrfit.results import layout
 from xcorrfit.testing import cases
 from xcorrfit.testing.rules import require, require_same
+from xcorrfit.verbs.fit import fit
 
 _PRECISION = 1e-4  # the relative error of the made-up means
 _N_CONFIG = 20
@@ -63,8 +64,8 @@ def check(function: Any, curve: Curve, points: Points, truth: Floats) -> None:
             errors="hessian",
             n_calibration=0,
         )
-        axes = results.axes_in(result)
-        found, spread = (results.flatten(result, axes, end).values for end in ("", "_err"))
+        axes = layout.axes_in(result)
+        found, spread = (layout.flatten(result, axes, end).values for end in ("", "_err"))
         worst = int(np.nan_to_num(np.abs(found - expected) / spread, nan=np.inf).argmax())
         finding = f"{names_of(curve)[worst]} came out as {found[worst]:.7g}, "
         finding += f"not {expected[worst]:.7g}"

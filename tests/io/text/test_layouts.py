@@ -10,8 +10,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from tests.io.layouts import correlator, lines, text
-from xcorrfit.io.reading import inspect_file, read
-from xcorrfit.io.writing import write_csv
+from xcorrfit.io.read import inspect_file, read
+from xcorrfit.io.write import write_csv
 
 PION, RHO = correlator(6, 8), correlator(6, 8, seed=1, mass=0.7)
 CONFIGS = [100, 110, 120, 130, 150, 160]

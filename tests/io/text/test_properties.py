@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.io.layouts import LAYOUTS, correlator, expected, lines, text
-from xcorrfit.io.reading import read
+from xcorrfit.io.read import read
 
 layouts = st.sampled_from(list(LAYOUTS))
 separators = st.sampled_from([" ", "\t", ",", ";"])

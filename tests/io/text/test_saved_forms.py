@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 from tests.io.layouts import LABELLED, LAYOUTS, correlator, expected, lines, text
-from xcorrfit.io.reading import read
+from xcorrfit.io.read import read
 from xcorrfit.io.text import rows
 
 VALUES = correlator(4, 8, scale=1e-99)

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xcorrfit.io.evidence import find_axes, is_imaginary_part
+from xcorrfit.io.evidence.verdict import find_axes, is_imaginary_part
 from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.text.counting import counts, is_whole
 from xcorrfit.io.text.table import Table

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xcorrfit.io.labels import config_coords, whole_if_possible
+from xcorrfit.io.labelling.labels import config_coords, whole_if_possible
 from xcorrfit.io.lazy import joined
 from xcorrfit.io.limits import check_expansion
 from xcorrfit.io.protocol import ReadOptions

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcorrfit.io.evidence import INTERLEAVED, Verdict, find_axes
+from xcorrfit.io.evidence.verdict import INTERLEAVED, Verdict, find_axes
 from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.text.counting import counts, cycles, label_columns
 from xcorrfit.io.text.naming import numbered_family, numbered_names

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcorrfit.io.evidence import find_axes
+from xcorrfit.io.evidence.verdict import find_axes
 from xcorrfit.io.protocol import ReadOptions, ignore
 from xcorrfit.io.text.blocks import with_times
 from xcorrfit.io.text.grid import fill_grid

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xcorrfit.io.evidence import find_axes
+from xcorrfit.io.evidence.verdict import find_axes
 from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.text.counting import counts
 from xcorrfit.io.text.naming import holds_labels, numbered_family, numbered_names, roles_of

@@ -1,0 +1,73 @@
+"""What every command that fits does: read, fit, print and write."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from xcorrfit import verbs
+from xcorrfit.cli import clusters, figures, loading, reports, sources
+from xcorrfit.cli.reports import Report, Result
+from xcorrfit.engine.campaigns import Data
+from xcorrfit.engine.progress import computed
+from xcorrfit.registry.notation import parse
+from xcorrfit.results.trees import results_in
+
+_FIT_OPTIONS = ("priors", "guess", "per_operator", "errors", "n_calibration", "n_bootstrap", "rng")
+
+
+def _check_parity(given: Mapping[str, Any]) -> None:
+    """Folded with the wrong sign, a correlator cancels to noise, which can still be fitted."""
+    functions = given["function"]
+    for function in [functions] if isinstance(functions, str) else functions:
+        name, own = parse(function)
+        odd = name == "sinh" or bool(own.get("odd"))
+        if given["fold"] and odd and not given["odd"]:
+            which = "all" if name == "sinh" else "OPERATOR for each odd one"
+            raise click.UsageError(
+                f"{function} fits what is odd in time, which an even --fold would cancel. "
+                f"Add --odd {which}."
+            )
+        if given["fold"] and given["odd"] and name == "cosh" and not odd:
+            raise click.UsageError(
+                f"--odd folds what is odd in time, but {function} is even. Fit sinh, or name the "
+                """odd operators as in -f "cosh(odd=['a'])"."""
+            )
+
+
+def run(
+    given: Mapping[str, Any],
+    verb: Callable[..., Result],
+    draw: Callable[[Any, Data, Result], None],
+    averaged: Sequence[Path] | None = None,
+) -> Report:
+    """Read, fit, print and write. With `averaged`, also average and write that to those files."""
+    _check_parity(given)
+    found = sources.sources(given)
+    targets = [(path, reports.FORMATS) for path in (*given["output"], *(averaged or ()))]
+    pictures = [(given["plot"], figures.ENDINGS)] if given["plot"] else []
+    reports.check_targets([*targets, *pictures], found)
+    figure = figures.blank() if pictures else None
+    data = loading.as_one(loading.load(found, given, given["chunks"]))
+    # Samples are the bulk of a result: only a netCDF file holds them.
+    keep = any(path.suffix.lower() in reports.NETCDF for path, _ in targets)
+    with clusters.cluster(given["workers"], given["scheduler"]) as parallel:
+        chosen = {name: given[name] for name in _FIT_OPTIONS}
+        lazy: Any = verb(
+            clusters.shared_out(data) if parallel else data, keep_samples=keep, **chosen
+        )
+        result = computed(lazy)
+    some = any((part["status"] == 0).any() for _, part in results_in(result))
+    wanted = averaged is not None and some
+    report = Report(result, verbs.average(result, debias=given["debias"]) if wanted else None)
+    click.echo(report.json() if given["json"] else report.text())
+    for path in given["output"]:
+        report.write(path)
+    if report.average is not None:
+        for path in averaged or ():
+            Report(report.average).write(path)
+    if figure is not None:
+        draw(figure, data, result)
+        figures.save(figure, given["plot"])
+    return report

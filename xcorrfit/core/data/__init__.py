@@ -1,0 +1,1 @@
+"""The points and samples of a fit, and their weights."""

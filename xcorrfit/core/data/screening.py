@@ -1,0 +1,216 @@
+"""From a padded batch to stacks of sound data, each on one set of points and configurations."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from xcorrfit.core import linalg
+from xcorrfit.core.arrays import Array, Floats, Ints, Mask, blocks
+from xcorrfit.core.data.modelling import Refusal
+from xcorrfit.core.data.points import Points, describe, select
+from xcorrfit.core.data.sample import Sample, moments
+from xcorrfit.core.status import Ledger, Status
+
+
+class Broadcast:
+    """An array with leading batch axes, indexed by flat fit number without being expanded."""
+
+    def __init__(self, array: Array, shape: tuple[int, ...]) -> None:
+        own = array.shape[: len(shape)]
+        self._array = array if shape else array[None]
+        self._own = own or (1,)
+        self.index = np.broadcast_to(np.arange(np.prod(own, dtype=int)).reshape(own), shape).ravel()
+
+    def __getitem__(self, fits: Ints) -> Array:
+        return self._array[np.unravel_index(self.index[fits], self._own)]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """What every fit of a batch shares: all O x T points, and the labels of the configurations.
+
+    `mirrors` pairs the operators [i, j] and [j, i] of a matrix. With `block_size`, each fit takes
+    only its own block of that many present configurations.
+    """
+
+    points: Points
+    configs: Array
+    mirrors: tuple[tuple[int, int], ...] = ()
+    block_size: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """B fits of N configurations on the same D points."""
+
+    fits: Ints  # (B,), their flat numbers in the batch
+    mean: Floats  # (B, D)
+    spread: Floats  # (B, D), the standard deviation per configuration
+    centred: Floats  # (B, N, D)
+    points: Points
+    used: Mask  # (O T,), where the points lie in the grid
+    configs: Ints  # (N,), where the configurations lie
+    replica: Ints  # (N,)
+    copies: dict[int, int]  # operators that were left out as equal to their mirror image
+
+    @property
+    def error(self) -> Floats:
+        return self.spread / len(self.configs) ** 0.5
+
+    def take(self, some: Ints | slice | Mask) -> "Stack":
+        arrays = {name: getattr(self, name)[some] for name in ("fits", "mean", "spread", "centred")}
+        return replace(self, **arrays)
+
+
+def stacks(grid: Grid, batch: dict[str, Broadcast]) -> Iterator[tuple[Stack, Array]]:
+    """Group the fits by what is present in them; yields each group with its raw data (B, N, D).
+
+    `batch` has `data` (N, O T), `mask` (O T,), `period`, `replica` (N,) and `block`.
+    """
+    order = np.argsort(batch["mask"].index, kind="stable")
+    for part in blocks(len(order), len(grid.configs) * len(grid.points)):
+        fits = order[part]
+        data, mask = batch["data"][fits], batch["mask"][fits]
+        mirrored = _merge_mirrors(grid, data, mask)
+        present: Mask = np.ones(data.shape[:2], bool)
+        if (missing := np.isnan(data)).any():
+            mask &= ~missing.all(axis=1)
+            present = (~missing & mask[:, None]).any(axis=2)
+        if grid.block_size is not None:
+            present &= (present.cumsum(axis=1) - 1) // grid.block_size == batch["block"][fits][
+                :, None
+            ]
+            present &= present.sum(axis=1, keepdims=True) == grid.block_size
+        period, replica = batch["period"][fits], batch["replica"][fits]
+        for group in alike(mask, present, mirrored, period[:, None], replica):
+            first = group[0]
+            configs, used = np.flatnonzero(present[first]), mask[first]
+            raw = data if len(group) == len(data) else data[group]
+            raw = raw if present[first].all() else np.take(raw, configs, axis=1)
+            raw = raw if used.all() else np.compress(used, raw, axis=2)
+            points = select(
+                grid.points, used, None if np.isnan(period[first]) else period[first].item()
+            )
+            copies = {
+                b: a for (a, b), same in zip(grid.mirrors, mirrored[first], strict=True) if same
+            }
+            summary = moments(np.ascontiguousarray(raw.real, dtype=float))
+            chains = replica[first][configs]
+            yield Stack(fits[group], *summary, points, used, configs, chains, copies), raw
+
+
+def _merge_mirrors(grid: Grid, data: Array, mask: Mask) -> Mask:
+    """(B, pairs): where [i, j] equals [j, i]. The mask of the second is moved to the first."""
+    shape = (len(grid.points.operators), -1)
+    elements, ranges = data.real.reshape(*data.shape[:2], *shape), mask.reshape(len(mask), *shape)
+    mirrored = np.zeros((len(data), len(grid.mirrors)), bool)
+    for pair, (a, b) in enumerate(grid.mirrors):
+        first, second, either = elements[:, :, a], elements[:, :, b], ranges[:, a] | ranges[:, b]
+        equal = (first == second) | (np.isnan(first) & np.isnan(second))
+        mirrored[:, pair] = same = (equal.all(axis=1) | ~either).all(axis=1)
+        ranges[same, a], ranges[same, b] = either[same], False
+    return mirrored
+
+
+def alike(*features: Array) -> list[Ints]:
+    """Indices of the rows that agree in every feature."""
+    table = np.concatenate([np.ascontiguousarray(f).view(np.uint8) for f in features], axis=1)
+    if (table == table[0]).all():
+        return [np.arange(len(table))]
+    groups: dict[bytes, list[int]] = {}
+    for index, row in enumerate(table):
+        groups.setdefault(row.tobytes(), []).append(index)
+    return [np.array(group) for group in groups.values()]
+
+
+def screen(stack: Stack, raw: Array, grid: Grid, ledger: Ledger) -> Stack:
+    """The fits of `stack` whose data can be fitted; the ledger gets the rest."""
+    points, (n_config, size) = stack.points, raw.shape[1:]
+    alive = np.ones(len(raw), bool)
+
+    def reject(bad: Mask, status: Status, finding: Callable[[int], str]) -> None:
+        which = np.flatnonzero(bad & alive)
+        ledger.fail(stack.fits[which], status, lambda: finding(int(which[0])))
+        alive[which] = False
+
+    def not_finite(fit: int) -> str:
+        if not (where := np.argwhere(~np.isfinite(raw[fit].real))).size:
+            return "the data is too large to square in double precision"
+        config, point = where[0]
+        label = grid.configs[stack.configs[config]]
+        value = "NaN" if np.isnan(raw[fit, config, point]) else "infinite"
+        more = f" (and {len(where) - 1} more are not finite)" if len(where) > 1 else ""
+        return f"the value at config={label}, {describe(points, point)} is {value}{more}"
+
+    def constant(fit: int) -> str:
+        return f"the point {describe(points, int(flat[fit].argmax()))} has zero variance"
+
+    def duplicate(fit: int) -> str:
+        first, second = (describe(points, point) for point in twins[fit])
+        return f"the point {second} duplicates the point {first} in every configuration"
+
+    reject(alive & (size == 0), Status.TOO_FEW_POINTS, lambda _: "the range holds no data")
+    reject(
+        alive & (n_config < 3),
+        Status.TOO_FEW_CONFIGURATIONS,
+        lambda _: f"the data has N = {n_config} configurations",
+    )
+    if not alive.any():
+        return stack.take(alive)
+    reject(~np.isfinite(stack.spread).all(axis=1), Status.NOT_FINITE, not_finite)
+    if np.iscomplexobj(raw):
+        mean, spread, _ = moments(np.ascontiguousarray(raw.imag, dtype=float))
+        plain = np.abs(mean) > 3 * np.maximum(np.abs(stack.mean), spread / n_config**0.5)
+        finding = "the signal is in the imaginary part of the data"
+        reject(plain.mean(axis=1) > 0.5, Status.IMAGINARY_SIGNAL, lambda _: finding)
+    flat = stack.spread <= 1e-14 * np.abs(stack.mean)
+    reject(flat.any(axis=1), Status.ZERO_VARIANCE, constant)
+    twins = _twins(raw.real)
+    reject(np.isin(np.arange(len(raw)), list(twins)), Status.DUPLICATE_POINTS, duplicate)
+    return stack if alive.all() else stack.take(alive)
+
+
+def _twins(raw: Array) -> dict[int, tuple[int, int]]:
+    """For each fit that has them, two points that are equal in every configuration."""
+    ordered = np.sort(raw[:, 0], axis=1)
+    found = {}
+    for fit in np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).any(axis=1)):
+        _, first, inverse = np.unique(raw[fit], axis=1, return_index=True, return_inverse=True)
+        original = first[inverse.ravel()]
+        if (later := np.flatnonzero(original != np.arange(len(original)))).size:
+            found[int(fit)] = (int(original[later[0]]), int(later[0]))
+    return found
+
+
+def sample_of(stack: Stack, n_parameters: int) -> Sample:
+    """What the correlation model sees of `stack`."""
+    count = len(stack.configs)
+
+    def correlation() -> Floats:
+        matrix = linalg.transpose(stack.centred) @ stack.centred
+        scale = 1 / (stack.spread * (count - 1) ** 0.5)
+        matrix *= np.einsum("bi,bj->bij", scale, scale)
+        return matrix
+
+    return Sample(
+        stack.points,
+        stack.fits.shape,
+        n_config=count,
+        n_rows=count,
+        n_parameters=n_parameters,
+        standardised=lambda: stack.centred / stack.spread[:, None],
+        correlation=correlation,
+    )
+
+
+def by_halves(work: Callable[[Stack], None], stack: Stack, ledger: Ledger) -> None:
+    """Do `work`; if the correlation model refuses the stack, find out for which of its fits."""
+    try:
+        return work(stack)
+    except Refusal as refusal:
+        finding = str(refusal)
+    if (count := len(stack.fits)) == 1:
+        return ledger.fail(stack.fits, Status.CORRELATION_REFUSED, finding)
+    by_halves(work, stack.take(slice(count // 2)), ledger)
+    return by_halves(work, stack.take(slice(count // 2, None)), ledger)

@@ -1,0 +1,127 @@
+"""Errors and goodness of fit for a stack of best fits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xcorrfit.core import linalg
+from xcorrfit.core.arrays import Array, Floats
+from xcorrfit.core.data.modelling import Weigher
+from xcorrfit.core.data.screening import Stack
+from xcorrfit.core.errors import resampling, spread, tails
+from xcorrfit.core.errors.calibration import Calibration
+from xcorrfit.core.errors.draws import Draws
+from xcorrfit.core.errors.gamma import gamma_method
+from xcorrfit.core.protocols import Curve
+from xcorrfit.core.solving.minimum import Minimum
+from xcorrfit.core.solving.objective import Objective
+
+METHODS = ("calibrated", "jackknife", "bootstrap", "hessian")
+
+
+@dataclass(frozen=True)
+class Method:
+    """How errors and p-values are to be found."""
+
+    errors: str
+    n_calibration: int
+    n_bootstrap: int
+    keep_samples: bool
+
+    def n_samples(self, n_config: int) -> int:
+        counts = (self.n_calibration, n_config, self.n_bootstrap, 0)
+        return counts[METHODS.index(self.errors)]
+
+
+def assess(
+    method: Method,
+    weigher: Weigher,
+    curve: Curve,
+    stack: Stack,
+    objective: Objective,
+    minimum: Minimum,
+    draws: Draws,
+    dof: int,
+) -> dict[str, Array]:
+    """The result variables beyond the best values, each with the leading axis B."""
+    chi2, n_config = minimum.chi2, len(stack.configs)
+    found: dict[str, Array] = {"p_value_naive": np.exp(tails.log_tail(chi2, dof))}
+    failed = np.zeros(len(chi2), np.int64)
+    # Different correlators have independent priors, even on the same configurations.
+    prior_draws = draws.salted(stack.mean) if len(objective.priors) else draws
+    exact = None if len(objective.priors) else weigher.distribution(dof, n_config)
+    log_tail: Floats | None = None
+    samples: Floats | None = None
+
+    if method.errors == "calibrated" or (method.n_calibration and exact is None):
+        offset = stack.mean - minimum.fitted
+        residuals = (stack.centred + offset[:, None]) / objective.error[:, None]
+        calibration = Calibration(weigher, stack.points, minimum, residuals)
+        if method.errors == "calibrated":
+            found["bias"] = calibration.bias()
+        drawn, shifts = calibration.flip_signs(draws, prior_draws, method.n_calibration)
+        lost = ~(np.isfinite(drawn) & np.isfinite(shifts).all(axis=-1))
+        failed += lost.sum(axis=1)
+        lost |= (2 * failed > method.n_calibration)[:, None]
+        drawn[lost], shifts[lost] = np.nan, np.nan
+        found["p_value"], found["chi2_expected"], log_tail = tails.tail_of_draws(chi2, drawn)
+        found["p_value"][lost.all(axis=1)] = np.nan
+        if method.errors == "calibrated":
+            samples = minimum.values[:, None] - (shifts + found["bias"][:, None])
+    if exact is not None:
+        log_tail = exact.log_tail(chi2)
+        found["p_value"], found["chi2_expected"] = np.exp(log_tail), np.full(len(chi2), exact.mean)
+    if log_tail is not None:
+        found["chi2_equivalent"] = tails.chi2_with_tail(log_tail, dof)
+
+    best = (curve, objective, minimum, stack.centred)
+    if method.errors == "jackknife":
+        samples = resampling.jackknife(*best, prior_draws)
+    elif method.errors == "bootstrap":
+        samples = resampling.bootstrap(*best, draws, prior_draws, method.n_bootstrap)
+
+    if samples is None:
+        found["err"] = np.sqrt(linalg.diagonal(minimum.covariance))
+        found["covariance"] = minimum.covariance
+    else:
+        found["err"] = spread.errors(samples, minimum.values, method.errors)
+        if method.errors != "calibrated":
+            lost_refits = np.isnan(samples[..., 0]).sum(axis=1)
+            failed += lost_refits
+            # The jackknife sample that fails is likely to be the one that matters most.
+            allowed = 0 if method.errors == "jackknife" else samples.shape[1] // 2
+            found["err"][lost_refits > allowed] = np.nan
+        found["covariance"] = spread.covariance(samples, found["err"])
+        found["tau_int"] = _tau_int(stack, objective, minimum)
+        if method.keep_samples:
+            found["samples"] = samples
+    found["fitted_err"] = _band(method, stack, objective, minimum, found["err"])
+    return {**found, "n_failed": failed}
+
+
+def _band(
+    method: Method, stack: Stack, objective: Objective, minimum: Minimum, err: Floats
+) -> Floats:
+    """The error of the fitted curve, (B, D).
+
+    The states of a fit cancel each other's errors in the curve to many digits, and a covariance
+    rescaled parameter by parameter has lost those. So the data's scatter is propagated directly,
+    and calibration widens it as much as it does the typical parameter.
+    """
+    covariance = minimum.covariance
+    if method.errors != "hessian":
+        n_config = len(stack.configs)
+        each = minimum.response / objective.error[:, None] @ linalg.transpose(stack.centred)
+        priors = minimum.covariance @ minimum.prior_jacobian
+        covariance = each @ linalg.transpose(each) / (n_config * (n_config - 1))
+        covariance += priors @ linalg.transpose(priors)
+    if method.errors == "calibrated":
+        covariance *= np.median(err**2 / linalg.diagonal(covariance), axis=1)[:, None, None]
+    band = np.einsum("bpd,bpd->bd", covariance @ minimum.jacobian, minimum.jacobian)
+    return np.sqrt(np.abs(band)) * objective.error
+
+
+def _tau_int(stack: Stack, objective: Objective, minimum: Minimum) -> Floats:
+    """That of the first parameter, from each configuration's linear contribution to it."""
+    response = minimum.response[:, 0] / objective.error
+    return gamma_method(np.einsum("bnd,bd->bn", stack.centred, response), stack.replica).tau_int

@@ -1,0 +1,1 @@
+"""Finding the minimum of chi2."""

@@ -1,0 +1,79 @@
+"""The best fit: the lowest of many starts, and the linear picture around it."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from xcorrfit.core import linalg
+from xcorrfit.core.arrays import Floats, Ints, Mask
+from xcorrfit.core.data.points import keys_of
+from xcorrfit.core.data.weight import complete
+from xcorrfit.core.protocols import Curve
+from xcorrfit.core.solving.objective import Objective, score
+from xcorrfit.core.solving.priors import PriorRows
+
+
+@dataclass(frozen=True, eq=False)
+class Minimum:
+    """B best fits. Data is in units of its standard error, and priors of their widths."""
+
+    values: Floats  # (B, P)
+    fitted: Floats  # (B, D), in the data's own units
+    chi2: Floats  # (B,)
+    jacobian: Floats  # (B, P, D)
+    prior_jacobian: Floats  # (B, P, Q)
+    prior_pull: Floats  # (B, Q), the prior's mean less the fitted quantity
+    covariance: Floats  # (B, P, P), the inverse Hessian
+    response: Floats  # (B, P, D), how the parameters follow the data
+    converged: Mask  # (B,)
+    degenerate: Mask  # (B,)
+
+    def take(self, fits: Ints | slice | Mask) -> "Minimum":
+        return Minimum(*(getattr(self, field.name)[fits] for field in fields(self)))
+
+
+def find_minimum(curve: Curve, objective: Objective) -> Minimum:
+    """Minimise chi2 from the curve's starting values, whatever the seed or the error method."""
+    starts = curve.starts(objective)
+    if starts.shape[1] > 1:
+        search = objective.solve(curve, starts, tolerance=1e-6, max_steps=150, cold=True)
+        best = score(curve, search).argmin(axis=1)
+        starts = np.take_along_axis(search.values, best[:, None, None], axis=1)
+        starts = objective.tidied(curve, starts)
+    solution = objective.solve(curve, starts, tolerance=1e-13, max_steps=600, cold=True)
+    values = objective.tidied(curve, solution.values)[:, 0]
+
+    rows = curve.evaluate(values)
+    fitted = rows[:, -1].copy()
+    rows[:, -1] -= objective.mean
+    rows /= objective.error[:, None]
+    white = objective.weight.whiten(rows)
+    priors = objective.priors
+    keys = keys_of(curve.parameters, curve.points)
+    prior_rows = PriorRows(priors.rows, keys).residuals(values, priors.mean, priors.width)
+    together = np.concatenate([white, prior_rows], axis=-1)
+    gram = together @ linalg.transpose(together)
+    covariance = linalg.inverse(gram[:, :-1, :-1])
+
+    # How much the other parameters inflate each one's variance. It is infinite where two states
+    # have merged or one has run off to touch a single point, and the solver stops on the way there.
+    inflation = linalg.diagonal(covariance) * linalg.diagonal(gram[:, :-1, :-1])
+    converged = solution.converged[:, 0]
+    healthy = ((inflation > 0) & (inflation < np.where(converged, 1e13, 1e8)[:, None])).all(-1)
+    errors = np.sqrt(linalg.diagonal(covariance))
+    healthy &= curve.determined(values, errors)
+    if curve.parameters[0].gaps and not len(priors) and len(keys) > 1 and keys[1][0] == keys[0][0]:
+        # The lowest state is degenerate with the next if its own error spans their gap.
+        healthy &= errors[:, 0] < np.abs(values[:, 1] - values[:, 0])
+    return Minimum(
+        values=values,
+        fitted=fitted,
+        chi2=gram[:, -1, -1],
+        jacobian=rows[:, :-1],
+        prior_jacobian=prior_rows[:, :-1],
+        prior_pull=-prior_rows[:, -1],
+        covariance=(covariance + linalg.transpose(covariance)) / 2,
+        response=complete(objective.weight, covariance @ white[:, :-1]),
+        converged=converged,
+        degenerate=~healthy & np.isfinite(gram[:, -1, -1]),
+    )

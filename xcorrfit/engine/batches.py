@@ -1,0 +1,94 @@
+"""Running an array kernel over batch dims: at once for NumPy data, one task a chunk for Dask."""
+
+import math
+import operator
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dask.base
+import numpy as np
+import xarray as xr
+
+from xcorrfit.core.arrays import Array
+from xcorrfit.core.kernel import Outputs
+from xcorrfit.engine.threads import one_blas_thread
+
+Kernel = Callable[..., dict[str, Array]]
+Inputs = Mapping[str, tuple[xr.Variable, Sequence[Hashable]]]
+"""For each argument of a kernel, its values and its core dims. All other dims are batch dims."""
+
+
+def map_batches(
+    kernel: Kernel, inputs: Inputs, batch: Mapping[Hashable, int], outputs: Outputs
+) -> dict[str, Any]:
+    """Call `kernel(shape, **arrays)`, whose results have the batch axes, then those of `outputs`.
+
+    Each array has one axis for each batch dim, of length 1 where it does not vary, and then its
+    core dims, whole. However many of the results are computed together, a chunk runs once.
+    """
+    arrays = [_arranged(variable, list(batch), core) for variable, core in inputs.values()]
+    task = _Task(kernel, tuple(inputs), len(batch))
+    if not any(map(dask.base.is_dask_collection, arrays)):
+        return task(*arrays)
+
+    import dask.array as da  # slow to import, and eager fits do not need it
+
+    axes = tuple(f"batch{n}" for n in range(len(batch)))
+    chunks = batch_chunks(inputs, batch)
+    arguments: list[Any] = []
+    for number, array in enumerate(arrays):
+        own = [sizes if array.shape[axis] > 1 else (1,) for axis, sizes in enumerate(chunks)]
+        whole = (*own, *((size,) for size in array.shape[len(batch) :]))
+        array = array.rechunk(whole) if isinstance(array, da.Array) else da.from_array(array, whole)
+        arguments += [array, (*axes, *(f"{number}.{n}" for n in range(array.ndim - len(batch))))]
+    name = f"xcorrfit-{dask.base.tokenize(task, arguments)}"
+    packed = da.blockwise(
+        task, axes, *arguments, concatenate=True, name=name, meta=np.empty((0,) * len(axes), object)
+    )
+    results = {}
+    for key, (shape, kind) in outputs.items():
+        new = {f"own{n}": size for n, size in enumerate(shape)}
+        results[key] = da.blockwise(
+            operator.itemgetter(key),
+            (*axes, *new),
+            packed,
+            axes,
+            new_axes=new,
+            name=f"{key}-{name}",
+            meta=np.empty((0,) * (len(axes) + len(shape)), kind),
+        )
+    return results
+
+
+def batch_chunks(inputs: Inputs, batch: Mapping[Hashable, int]) -> list[tuple[int, ...]]:
+    """The chunks along each batch dim: those of the first lazy input that has it."""
+    lazy = [variable.chunksizes for variable, _ in inputs.values() if variable.chunks is not None]
+    return [
+        next((sizes[dim] for sizes in lazy if dim in sizes), (size,)) for dim, size in batch.items()
+    ]
+
+
+def result_bytes(outputs: Outputs) -> int:
+    """The size of one fit's results."""
+    return sum(math.prod(shape) * np.dtype(kind).itemsize for shape, kind in outputs.values())
+
+
+def _arranged(variable: xr.Variable, batch: list[Hashable], core: Sequence[Hashable]) -> Any:
+    data = variable.transpose(*(dim for dim in batch if dim in variable.dims), *core).data
+    index = tuple(slice(None) if dim in variable.dims else None for dim in batch)
+    return data[index] if None in index else data
+
+
+@dataclass(frozen=True)
+class _Task:
+    kernel: Kernel
+    names: tuple[str, ...]
+    n_batch: int
+
+    def __call__(self, *values: Any) -> dict[str, Array]:
+        arrays = [np.asarray(value) for value in values]
+        shape = np.broadcast_shapes(*(array.shape[: self.n_batch] for array in arrays))
+        # Overflow and NaN are how trial steps and bad members fail; the status reports them.
+        with one_blas_thread(), np.errstate(all="ignore"):
+            return self.kernel(shape, **dict(zip(self.names, arrays, strict=True)))

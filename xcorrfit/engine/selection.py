@@ -1,0 +1,129 @@
+"""The data of a batch of fits, as the kernel's grid and inputs."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from xcorrfit.core.arguments import one_of
+from xcorrfit.core.arrays import BLOCK, Array, Mask
+from xcorrfit.core.data.points import Points, select
+from xcorrfit.core.data.screening import Grid
+from xcorrfit.core.kernel import Outputs
+from xcorrfit.engine import ranges, roles
+from xcorrfit.engine.batches import Inputs, Kernel, batch_chunks, map_batches, result_bytes
+from xcorrfit.engine.memory import require_memory
+
+OnError = Literal["raise", "flag"] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """A checked correlator and a mask of its fitted points.
+
+    `extra` labels batch dims that the data itself lacks: the ends of a scan's ranges, or `block`,
+    which counts blocks of `block_size` configurations.
+    """
+
+    whole: xr.DataArray
+    data: xr.DataArray
+    mask: xr.Variable
+    extra: Mapping[Hashable, Array] = field(default_factory=dict)
+    block_size: int | None = None
+
+    @classmethod
+    def of(cls, data: xr.DataArray, t: ranges.Range) -> "Selection":
+        whole = roles.correlator(data)
+        return cls(whole, *ranges.narrowed(whole, ranges.mask_of(whole, t)))
+
+    @property
+    def batch(self) -> dict[Hashable, int]:
+        return roles.batch_sizes(self.data) | {d: len(x) for d, x in self.extra.items()}
+
+    def grid(self) -> Grid:
+        data, operators = self.data, roles.operators_of(self.data)
+        if data.sizes["config"] < 3:
+            raise ValueError(
+                f"The data has {data.sizes['config']} configurations, and a fit needs at least 3. "
+                "Add some, or bin less."
+            )
+        times, dims = data["t"].values.astype(float), roles.joint_dims(data)
+        operator = np.repeat(np.arange(len(operators)), len(times))
+        points = Points(np.tile(times, len(operators)), operator, operators, dims)
+        mirrors: list[tuple[int, int]] = []
+        if dims[-2:] == ("source", "sink"):
+            index = {label: i for i, label in enumerate(operators)}
+            pairs = [(i, index.get((*x[:-2], x[-1], x[-2]), -1)) for x, i in index.items()]
+            mirrors = [(i, j) for i, j in pairs if j > i]
+        configs = data.get_index("config")
+        if not configs.is_unique and "replica" not in data.coords:
+            twice = configs[configs.duplicated()].tolist()[0]
+            raise ValueError(
+                f"The dim 'config' has the duplicate label {twice!r}. "
+                "Average repeated measurements of one configuration; for separate chains, add the "
+                "coordinate 'replica'; if the labels mean nothing, use data.drop_vars('config')."
+            )
+        return Grid(points, configs.to_numpy(), tuple(mirrors), self.block_size)
+
+    def flat_mask(self) -> xr.Variable:
+        """The mask with operators and times as the one core dim `_point`."""
+        core = {dim: self.data.sizes[dim] for dim in (*roles.joint_dims(self.data), "t")}
+        own = {dim: size for dim, size in self.mask.sizes.items() if dim not in core}
+        values = self.mask.set_dims(own | core).values.reshape(*own.values(), -1)
+        return xr.Variable((*own, "_point"), np.array(values))
+
+    def used_anywhere(self) -> Mask:
+        mask = self.flat_mask().values
+        return mask.reshape(-1, mask.shape[-1]).any(axis=0)
+
+    def points(self, grid: Grid, period: xr.Variable) -> Points:
+        """All the points that any fit uses, for checks that need no data."""
+        longest = float(period.values.max())
+        return select(grid.points, self.used_anywhere(), None if np.isnan(longest) else longest)
+
+    def namer(self, noun: str, on_error: OnError) -> roles.Namer | None:
+        """What names a failure, if failures are to raise: by default, those of a lone fit."""
+        one_of("on_error", on_error, ("raise", "flag", None))
+        if on_error == "flag" or (on_error is None and self.batch):
+            return None
+        return roles.Namer.of(noun, self.data, self.extra)
+
+    def run(
+        self, kernel: Kernel, more: Inputs, period: xr.Variable, outputs: Outputs, work: int
+    ) -> dict[str, Array]:
+        """The kernel's results over the batch. One fit needs `work` numbers while it runs."""
+        core = ["config", *roles.joint_dims(self.data), "t"]
+        blocks = (
+            xr.Variable("block", self.extra["block"]) if self.block_size else xr.Variable((), 0)
+        )
+        inputs: Inputs = {
+            "data": (self.data.variable, core),
+            "mask": (self.flat_mask(), ["_point"]),
+            "period": (period, []),
+            "replica": (roles.replica_codes(self.data), ["config"]),
+            "block": (blocks, []),
+            "position": (roles.Namer.of("", self.data, self.extra).positions, []),
+            **more,
+        }
+        chunk = dict(zip(self.batch, map(max, batch_chunks(inputs, self.batch)), strict=True))
+        read = math.prod(chunk.get(dim, size) for dim, size in self.data.sizes.items())
+        needed = math.prod(chunk.values()) * result_bytes(outputs) + read * self.data.dtype.itemsize
+        require_memory(
+            needed + 8 * (work + 12 * BLOCK),
+            lazy=self.data.chunks is not None,
+            advice="Chunk the batch dims finely, ask for fewer draws, or pass keep_samples=False.",
+        )
+        return map_batches(_Flattening(kernel), inputs, self.batch, outputs)
+
+
+@dataclass(frozen=True)
+class _Flattening:
+    """Joins the operator and time axes of the data, inside the task."""
+
+    kernel: Kernel
+
+    def __call__(self, shape: tuple[int, ...], data: Array, **others: Array) -> dict[str, Array]:
+        return self.kernel(shape, data=data.reshape(*data.shape[: len(shape) + 1], -1), **others)

@@ -1,0 +1,1 @@
+"""What the values show of their own layout."""

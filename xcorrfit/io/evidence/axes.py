@@ -1,0 +1,162 @@
+"""Naming an array's axes: by `dims`, by the file's own names, or by the evidence."""
+
+from collections.abc import Callable, Hashable, Mapping
+
+import numpy as np
+import xarray as xr
+
+from xcorrfit.io.evidence.verdict import find_axes, is_imaginary_part
+from xcorrfit.io.lazy import as_complex
+from xcorrfit.io.protocol import ReadOptions
+from xcorrfit.io.vocabulary import PARTS, is_counter, is_unnamed, listing, meaning
+
+_OTHER_ROLES = ("operator", "source", "sink", "ensemble")
+
+
+class UnsettledError(ValueError):
+    """The file does not say which axis is which."""
+
+
+def name_axes(arrays: Mapping[str, xr.DataArray], options: ReadOptions) -> dict[str, xr.DataArray]:
+    """Those of `arrays` that are correlators, each with the dims `config` and `t`."""
+    named: dict[str, xr.DataArray] = {}
+    doubts = {}
+    for name, array in arrays.items():
+        # One array's evidence stands for the rest.
+        note = options.note if not named else lambda sentence: None
+        try:
+            named[name] = _name(array, options.dims, note)
+        except UnsettledError as doubt:
+            doubts[name] = doubt
+    whole = [name for name in named if arrays[name].dtype.kind in "iu"]
+    if options.key is None and 0 < len(whole) < len(named):
+        lengths = {named[name].sizes["t"] for name in named if name not in whole}
+        if settings := [name for name in whole if named[name].sizes["t"] not in lengths]:
+            options.note(f"Left out, as whole numbers such as a momentum: {listing(settings)}.")
+            named = {name: array for name, array in named.items() if name not in settings}
+    lone = dict.fromkeys(name for name in named if arrays[name].ndim == 1)
+    if 0 < len(lone) < len(named):
+        # Beside whole ensembles, a function of t alone is a mean or a weight.
+        options.note(f"Left out, with no configurations: {listing(lone)}.")
+        named = {name: array for name, array in named.items() if name not in lone}
+    kinds = {(array.dims, array.shape): array for array in named.values()}
+    models = list(kinds.values()) if options.dims is None else []
+    for name in list(doubts):
+        if (follower := like_siblings(arrays[name], models)) is not None:
+            options.note(f"{name!r} is taken to be laid out like the arrays beside it.")
+            named[name] = follower
+            del doubts[name]
+    if not named:
+        name = max(doubts, key=lambda name: arrays[name].size)
+        raise UnsettledError(f"{name!r}: {doubts[name]}" if name else str(doubts[name]))
+    if doubts:
+        small = all(arrays[name].ndim < 2 or arrays[name].dtype.kind in "iu" for name in doubts)
+        (options.note if small else options.warn)(
+            f"Left out, with no clear axes config and t: {listing(doubts)}. "
+            "To read one, give key= and dims=."
+        )
+    return {name: named[name] for name in arrays if name in named}
+
+
+def like_siblings(array: xr.DataArray, models: list[xr.DataArray]) -> xr.DataArray | None:
+    """`array` with the dims of the models of its rank, if they agree and have its N."""
+    alike = [model for model in models if model.ndim == array.ndim > 1]
+    if len({model.dims for model in alike}) != 1 or array.dtype.kind in "iu":
+        return None
+    dims = alike[0].dims
+    if any(not is_unnamed(old) and old != new for old, new in zip(array.dims, dims, strict=True)):
+        return None
+    if array.shape[dims.index("config")] not in {model.sizes["config"] for model in alike}:
+        return None
+    return _renamed(array, dict(zip(array.dims, dims, strict=True)))
+
+
+def _name(
+    array: xr.DataArray, dims: tuple[str, ...] | None, note: Callable[[str], None]
+) -> xr.DataArray:
+    array = _by_spelling(array, note)
+    if dims is not None:
+        array = _by_argument(array, dims)
+    elif array.dims != ("t",) and not {"config", "t"} <= set(array.dims):
+        array = _by_evidence(array, note)
+    if dims is None and _ends_in_parts(array):
+        note("The last axis holds the real and imaginary parts: the second is noise about zero.")
+        array = _renamed(array, {array.dims[-1]: PARTS})
+    if PARTS in array.dims:
+        array = as_complex(array, PARTS)
+    if spare := [dim for dim in array.dims if is_unnamed(dim)]:
+        note(f"Nothing names the axes {listing(spare)}: they are fitted apart unless dims= does.")
+    return array if "config" in array.dims else array.expand_dims("config")
+
+
+def _ends_in_parts(array: xr.DataArray) -> bool:
+    if not (is_unnamed(array.dims[-1]) and array.shape[-1] == 2 and array.dtype.kind == "f"):
+        return False
+    corner = array.variable[{dim: slice(64 if dim in ("config", "t") else 2) for dim in array.dims}]
+    return is_imaginary_part(*np.moveaxis(corner.values, -1, 0))
+
+
+def _by_spelling(array: xr.DataArray, note: Callable[[str], None]) -> xr.DataArray:
+    for role in ("config", "t", *_OTHER_ROLES):
+        spelt = [dim for dim in array.dims if meaning(dim) == role]
+        if role == "config" and not spelt:
+            spelt = [dim for dim in array.dims if is_counter(dim) and len(str(dim)) > 1]
+        if len(spelt) == 1 and role not in {*array.dims, *array.coords}:
+            note(f"The dim {spelt[0]!r} is {role}.")
+            array = _renamed(array, {spelt[0]: role})
+    return array
+
+
+def _by_argument(array: xr.DataArray, dims: tuple[str, ...]) -> xr.DataArray:
+    old = list(array.dims)
+    if set(dims) - {PARTS} in (set(old) - {PARTS}, set(old) - {PARTS, "config"}):
+        return array
+    new = list(dims)
+    if "config" in old and len(old) == len(new) + ("config" not in new):
+        # The configurations are known, as in a glob, so `dims` may name just the other axes.
+        old.remove("config")
+        new = [dim for dim in new if dim != "config"]
+    if len(bare := list(filter(is_unnamed, old))) == len(new) and not set(new) & set(old):
+        old = bare  # the fields of a key have named the others
+    if len(old) != len(new):
+        raise UnsettledError(
+            f"dims={dims} names {len(dims)} axes, but the array has shape {array.shape}. "
+            "Give one name for each axis."
+        )
+    if "t" in old and new[old.index("t")] != "t":
+        raise ValueError(f"dims={dims} contradicts the file, which has the dims {array.dims}.")
+    return _renamed(array, dict(zip(old, new, strict=True)))
+
+
+def _by_evidence(array: xr.DataArray, note: Callable[[str], None]) -> xr.DataArray:
+    one = array.isel(dict.fromkeys(_OTHER_ROLES, 0), missing_dims="ignore")
+    dims = list(one.dims)
+    config, t = (dims.index(role) if role in dims else None for role in ("config", "t"))
+    free = [dim for dim in dims if dim not in ("config", "t", PARTS) and array.sizes[dim] > 1]
+    if (config, t) != (None, None) and len(free) == 1 and is_unnamed(free[0]):
+        return _renamed(array, {free[0]: "t" if t is None else "config"})
+    verdict = find_axes(one.variable, config, t)
+    found = dict(zip((dims[axis] for axis in verdict.axes or ()), ("config", "t"), strict=False))
+    # A dim with a name of its own, such as `momentum` or `boot`, is not ours to call config.
+    if not found or any(
+        new == "config" != old and not is_unnamed(old) for old, new in found.items()
+    ):
+        shown = array.shape if all(map(is_unnamed, array.dims)) else dict(array.sizes)
+        raise UnsettledError(
+            f"nothing settles which axis of {shown} is config and which is t: {verdict.seen}. "
+            f"Name the axes in order with dims=, as in dims={_example(array)}."
+        )
+    note(f"Time is the axis along which the values change most: {verdict.seen}.")
+    return _renamed(array, found)
+
+
+def _example(array: xr.DataArray) -> tuple[Hashable, ...]:
+    if array.ndim < 2:
+        return ("t",)
+    spare = [name for name in ("config", "t", "operator") if name not in array.dims]
+    known = ("config", "t", *_OTHER_ROLES)
+    return tuple(spare.pop(0) if spare and dim not in known else dim for dim in array.dims)
+
+
+def _renamed(array: xr.DataArray, names: Mapping[Hashable, Hashable]) -> xr.DataArray:
+    return array.rename({old: new for old, new in names.items() if old != new})

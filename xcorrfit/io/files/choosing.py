@@ -1,0 +1,42 @@
+"""Which reader a file belongs to."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from xcorrfit.io.files.compression import head_of
+from xcorrfit.io.protocol import Reader
+from xcorrfit.registry.lookup import resolve
+from xcorrfit.registry.plugins import available
+
+
+def choose_reader(
+    path: Path, format: str | Reader | None, note: Callable[[str], None]
+) -> tuple[str, Reader]:
+    """The reader that `format` names, or else the last registered that recognises the file.
+
+    So a plugin for one program's HDF5 or text comes before the general reader of either.
+    """
+    if not path.is_file():
+        if not path.exists():
+            raise FileNotFoundError(f"There is no file {path}: the link leads nowhere.")
+        raise ValueError("it is a pipe or a device. Save its contents to a file first.")
+    if format is not None:
+        named = resolve(format, "reader")
+        return named.name, named.model
+    head = head_of(path)
+    if not head:
+        raise ValueError("the file is empty.")
+    readers, faults = available("reader"), ""
+    for name in reversed(readers):
+        try:
+            reader = resolve(name, "reader").model
+            if reader.recognises(path, head):
+                return name, reader
+        except Exception as error:
+            fault = f"The reader {name} was passed over: {type(error).__name__}: {error}."
+            note(fault)
+            faults += f" {fault}"
+    raise ValueError(
+        f"no reader recognises a file that begins {head[:16]!r}. The formats are "
+        f"{', '.join(readers)}; format= forces one.{faults}"
+    )

@@ -1,0 +1,154 @@
+"""HDF5 with a dataset for each tag, in any groups. Hadrons' meson files are of this kind.
+
+Hadrons writes `<stem>.<trajectory>.h5`, with a compound (re, im) dataset `meson/meson_<i>/corr`
+for each channel, whose group has the attributes `gamma_snk` and `gamma_src`.
+"""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xcorrfit.extras import require
+from xcorrfit.io.files.compression import opener_of
+from xcorrfit.io.labelling.keys import label_role, select
+from xcorrfit.io.lazy import Key, Location, deferred, joined, stamp_of
+from xcorrfit.io.limits import check_expansion, check_nesting
+from xcorrfit.io.protocol import ReadOptions
+from xcorrfit.io.vocabulary import listing, meaning
+
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+GAMMAS = ("gamma_snk", "gamma_src")
+
+
+class Hdf5:
+    """HDF5 with a real or complex dataset for each tag, Hadrons' mesons among them."""
+
+    def recognises(self, path: Path, head: bytes) -> bool:
+        # A user block, such as MATLAB's, pushes the signature to 512, 1024, 2048, ...
+        return any(head.startswith(SIGNATURE, at) for at in (0, *(512 << n for n in range(7))))
+
+    def read(self, path: Path, options: ReadOptions) -> dict[str, xr.DataArray]:
+        refuse_unsuited(path, options)
+        with _open(path) as file:
+            datasets = dict(_walk(file, "", {}, options))
+            labels = [name for name, node in datasets.items() if label_role(name, node.ndim)]
+            picked = _pick(datasets, options.key)
+            if unfit := [name for name in picked if _number_type(picked[name].dtype) is None]:
+                options.note(f"Left out, as no arrays of numbers: {listing(unfit)}.")
+            picked |= {name: datasets[name] for name in labels}
+            picked = {name: n for name, n in picked.items() if _number_type(n.dtype) is not None}
+            loaded = picked.keys() & labels if options.lazy else picked.keys()
+            size = sum(picked[name].nbytes for name in loaded)
+            # A link may lead to another file.
+            homes = {picked[name].file.filename for name in loaded} if size > 2**20 else ()
+            stored = sum(Path(home).stat().st_size for home in homes)
+            check_expansion(size, stored, "Pick less with key=, or read lazily with chunks=.")
+            arrays, common = {}, _attrs(file)
+            for name, node in picked.items():
+                if name in loaded:
+                    data = as_numbers(np.asarray(node[()]))
+                else:
+                    home = Path(node.file.filename).resolve()
+                    place = Location(_fetch, home, node.name, stamp_of(home))
+                    shape = node.shape + node.dtype.shape
+                    data = deferred(place, shape, _number_type(node.dtype))
+                attrs = common | _attrs(node.parent, node)
+                dims = ["t"] if data.ndim == 1 and GAMMAS[0] in attrs else _dims(node)
+                arrays[name] = xr.DataArray(xr.Variable(dims, data, attrs))
+            return arrays
+
+
+def refuse_unsuited(path: Path, options: ReadOptions) -> None:
+    """Refuse what cannot work for a file that is read in place."""
+    if options.columns is not None:
+        raise ValueError("it holds arrays, not a table: name their axes with dims=, not columns=.")
+    if opener_of(path):
+        raise ValueError("HDF5 and netCDF files are read in place. Decompress it first.")
+
+
+def _open(path: Path) -> Any:
+    return require("h5py", extra="hdf5", purpose=f"Reading {path}").File(path, "r")
+
+
+def _fetch(path: Path, name: str, key: Key) -> NDArray[Any]:
+    with _open(path) as file:
+        node = file[name]
+        return as_numbers(np.asarray(node[key[: node.ndim]]))[(..., *key[node.ndim :])]
+
+
+def _walk(
+    group: Any, prefix: str, seen: dict[Any, str], options: ReadOptions
+) -> Iterator[tuple[str, Any]]:
+    """Every dataset by its path. A group that is linked twice is entered once."""
+    check_nesting(prefix.count("/"))
+    seen[group.id] = prefix
+    for name in group:
+        path = f"{prefix}{name}"
+        node = group.get(name)
+        if node is None:
+            options.warn(f"Left out {path!r}, which is damaged or a link that leads nowhere.")
+        elif hasattr(node, "keys"):
+            if node.id in seen:
+                options.note(f"{path!r} is another name for '/{seen[node.id]}'.")
+            else:
+                yield from _walk(node, f"{path}/", seen, options)
+        elif getattr(node, "shape", None) is not None:
+            yield path, node
+
+
+def _pick(datasets: dict[str, Any], key: str | None) -> dict[str, Any]:
+    """The datasets that `key` names, by path or as Hadrons' "<sink gamma> <source gamma>"."""
+    if key is not None and key not in datasets and len(pair := key.strip("()").split()) == 2:
+        found = [n for n in datasets.values() if [_attrs(n.parent).get(g) for g in GAMMAS] == pair]
+        if len(found) == 1:
+            return {key: found[0]}
+    return {name: datasets[name] for name in select(datasets, key)}
+
+
+def _parts(dtype: np.dtype[Any]) -> tuple[str, str] | None:
+    """The fields that hold the real and the imaginary part."""
+    roles = {"im" if name.lower() == "i" else meaning(name): name for name in dtype.names or ()}
+    if len(dtype.names or ()) == 2 and set(roles) == {"re", "im"}:
+        return roles["re"], roles["im"]
+    return None
+
+
+def _number_type(dtype: np.dtype[Any]) -> np.dtype[Any] | None:
+    dtype = dtype.base
+    if (parts := _parts(dtype)) and all(dtype[part].kind in "iuf" for part in parts):
+        return np.result_type(*(dtype[part] for part in parts), np.complex64)
+    return dtype.newbyteorder("=") if dtype.kind in "iufc" else None
+
+
+def as_numbers(values: NDArray[Any]) -> NDArray[Any]:
+    """`values` in native byte order, with a compound (re, im) as complex numbers."""
+    if parts := _parts(values.dtype):
+        return joined(values[parts[0]], values[parts[1]])
+    return values.astype(values.dtype.newbyteorder("="), copy=False)
+
+
+def _dims(node: Any) -> list[str]:
+    dims = [f"dim_{axis}" for axis in range(node.ndim + len(node.dtype.shape))]
+    if "DIMENSION_LABELS" in node.attrs:
+        given = [axis.label for axis in node.dims]
+        dims[: node.ndim] = [
+            label if label and given.count(label) == 1 else dim
+            for label, dim in zip(given, dims, strict=False)
+        ]
+    return dims
+
+
+def _attrs(*holders: Any) -> dict[str, Any]:
+    """Hadrons' gamma matrices and the attribute `period`, each from the last holder with one."""
+    found = {}
+    for holder in holders:
+        attrs = holder.attrs
+        for name in sorted({*GAMMAS, "period"}.intersection(attrs)):
+            if np.size(value := attrs[name]) == 1:
+                value = np.asarray(value).item()
+                found[name] = value.decode(errors="replace") if isinstance(value, bytes) else value
+    return found

@@ -1,0 +1,88 @@
+"""From named arrays to what `read` returns: loaded or chunked, and one object."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from xcorrfit.io.evidence.doubts import doubts_about
+from xcorrfit.io.limits import check_expansion
+from xcorrfit.io.protocol import ReadOptions
+from xcorrfit.io.vocabulary import listing
+
+Chunks = Mapping[str, Any] | int | Literal["auto"] | None
+# In an array's encoding: the attributes of its file, which a Dataset takes over.
+FILE_ATTRS = "file_attrs"
+
+
+def assemble(
+    arrays: Mapping[str, xr.DataArray], chunks: Chunks, options: ReadOptions
+) -> xr.DataArray | xr.Dataset:
+    """One array as it is; several as a Dataset, padded with NaN to common labels."""
+    dims = {dim: None for array in arrays.values() for dim in array.dims}
+    if isinstance(chunks, Mapping) and (unknown := [dim for dim in chunks if dim not in dims]):
+        raise ValueError(f"chunks names {unknown[0]!r}, but the dims are {listing(dims)}.")
+    ready = {}
+    for name, array in arrays.items():
+        array = array.compute() if chunks is None else _chunked(array, chunks)
+        if array.dtype.kind in "iu":
+            array = array.astype(np.float64)
+        if chunks is None:
+            for doubt in doubts_about(array):
+                options.warn(f"In {name!r}: {doubt}" if name else doubt)
+        ready[name] = array.drop_encoding().rename(name or None)
+    if len(ready) == 1:
+        return next(iter(ready.values()))
+    attrs = next(iter(arrays.values())).encoding.get(FILE_ATTRS, {})
+    return _dataset(ready, options).assign_attrs(attrs)
+
+
+def _chunked(array: xr.DataArray, chunks: Any) -> xr.DataArray:
+    if isinstance(chunks, Mapping):
+        stored = array.encoding.get("chunksizes")
+        if not chunks and stored and len(stored) == array.ndim:
+            chunks = dict(zip(array.dims, stored, strict=True))
+        chunks = {dim: size for dim, size in chunks.items() if dim in array.dims}
+    # The data alone: coordinates are small, and stay in memory.
+    bare = xr.DataArray(array.variable).chunk(chunks)
+    return bare.assign_coords(array.coords)
+
+
+def _dataset(arrays: dict[str, xr.DataArray], options: ReadOptions) -> xr.Dataset:
+    sizes: dict[Hashable, set[int]] = {}
+    for array in arrays.values():
+        for dim, size in array.sizes.items():
+            sizes.setdefault(dim, set()).add(size)
+    uneven = [dim for dim, found in sizes.items() if len(found) > 1]
+    for name, array in arrays.items():
+        bare = [dim for dim in uneven if dim in array.dims and dim not in array.coords]
+        arrays[name] = array.assign_coords({dim: np.arange(array.sizes[dim]) for dim in bare})
+    if clash := [name for name in arrays if name in sizes]:
+        raise ValueError(f"the correlator {clash[0]!r} has a dim's name. Pick one with key=.")
+    if len({"period" in array.coords for array in arrays.values()}) > 1:
+        raise ValueError(
+            "only some correlators have a period. Pick one with key=, or give period=."
+        )
+    if not options.lazy:
+        padded = sum(
+            array.dtype.itemsize * np.prod([float(max(sizes[dim])) for dim in array.dims])
+            for array in arrays.values()
+        )
+        stored = sum(array.nbytes for array in arrays.values())
+        check_expansion(int(padded), stored, "Pick one correlator with key=.")
+    try:
+        dataset = xr.merge(
+            arrays.values(), join="outer", compat="no_conflicts", combine_attrs="drop"
+        )
+    except (ValueError, TypeError) as error:
+        raise ValueError(
+            f"{listing(arrays)} have labels or periods that cannot share one Dataset "
+            f"({str(error).partition('.')[0]}). Pick one with key=."
+        ) from None
+    merged = dataset.variables
+    for name, array in arrays.items():
+        merged[name].attrs = array.attrs
+    if short := [name for name in arrays if arrays[name].shape != merged[name].shape]:
+        options.note(f"Padded with NaN to the labels of the others: {listing(short)}.")
+    return dataset

@@ -1,0 +1,252 @@
+"""`read`: from files to labelled correlators."""
+
+import operator
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import xarray as xr
+
+from xcorrfit.io.evidence import axes
+from xcorrfit.io.files.choosing import choose_reader
+from xcorrfit.io.files.globs import PathOrGlob, config_numbers, input_files, is_glob
+from xcorrfit.io.labelling import labels
+from xcorrfit.io.labelling.assembly import Chunks, assemble
+from xcorrfit.io.labelling.keys import select
+from xcorrfit.io.labelling.stacking import stack_by_name, stack_files
+from xcorrfit.io.protocol import Reader, ReadOptions, ignore
+from xcorrfit.io.vocabulary import PARTS, meaning
+
+__all__ = ["Inspection", "input_files", "inspect_file", "read"]
+
+Arrays = dict[str, xr.DataArray]
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """The `data` that `read` gives, its `format`, the `evidence` as sentences, and the `files`."""
+
+    data: xr.DataArray | xr.Dataset
+    format: str
+    evidence: tuple[str, ...]
+    files: tuple[Path, ...]
+
+
+def read(
+    path_or_glob: PathOrGlob,
+    format: str | Reader | None = None,
+    *,
+    key: str | None = None,
+    dims: Sequence[str] | None = None,
+    columns: Sequence[str | None] | None = None,
+    t_start: int | None = None,
+    period: int | None = None,
+    chunks: Chunks = None,
+) -> xr.DataArray | xr.Dataset:
+    """Read correlators from netCDF, HDF5, NumPy, pyerrors or text files.
+
+    Parameters
+    ----------
+    path_or_glob
+        A file; or a glob or list of files with one configuration each, labelled and ordered by
+        the number that varies between their names.
+    format
+        A reader or its name. By default the file's content decides.
+    key
+        Which correlator: a tag or path, a group, a pattern with `*`, or a name whose fields
+        become dims, as in "1s0.{source}{sink}".
+    dims
+        The names of a bare array's axes, in order. "reim" names an axis of real and
+        imaginary parts.
+    columns
+        The names of a table's columns, in order: "t", "config", "value", "re", "im", any other
+        name for an index or a correlator, and "_" for a column to skip.
+    t_start
+        The first time. By default the file's own, or 0 if it has no labels.
+    period
+        The lattice's time extent. It is never inferred.
+    chunks
+        Return Dask arrays, in chunks as for xarray. netCDF and HDF5 values stay on disk.
+
+    Returns
+    -------
+    A DataArray with labelled dims `config` and `t`, or a Dataset of several.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged or leaves its layout open. The message says what settles it.
+    """
+    return _inspect(path_or_glob, format, key, dims, columns, t_start, period, chunks).data
+
+
+def inspect_file(
+    path_or_glob: PathOrGlob,
+    format: str | Reader | None = None,
+    *,
+    key: str | None = None,
+    dims: Sequence[str] | None = None,
+    columns: Sequence[str | None] | None = None,
+    t_start: int | None = None,
+    period: int | None = None,
+    chunks: Chunks = None,
+) -> Inspection:
+    """Like `read`, but also give the format and the evidence for how the file was read."""
+    return _inspect(path_or_glob, format, key, dims, columns, t_start, period, chunks)
+
+
+def _inspect(
+    source: PathOrGlob,
+    format: str | Reader | None,
+    key: str | None,
+    dims: Sequence[str] | None,
+    columns: Sequence[str | None] | None,
+    t_start: int | None,
+    period: int | None,
+    chunks: Chunks,
+) -> Inspection:
+    if key is not None and not isinstance(key, str):
+        raise TypeError(f"key must be a string, not {key!r}. A pattern with * picks several.")
+    t_start, period = _whole("t_start", t_start), _whole("period", period)
+    if period is not None and period < 1:
+        raise ValueError(f"period must be positive, not {period}.")
+    notes: list[str] = []
+    doubts: list[str] = []
+    options = ReadOptions(
+        key, _dims(dims), _names(columns), chunks is not None, False, notes.append, doubts.append
+    )
+    files = input_files(source)
+    where = str(files[0]) if len(files) == 1 else f"{files[0]} and {len(files) - 1} more"
+    with _blaming(files[0]):
+        name, reader = choose_reader(files[0], format, options.note)
+    arrays = None
+    if len(files) > 1:
+        arrays = _many(reader, files, options, where)
+    elif is_glob(source):
+        # One match may be one configuration, or a whole ensemble whose name was left open.
+        with suppress(ValueError):
+            tentative: list[str] = []
+            arrays = _many(reader, files, replace(options, note=tentative.append), where)
+            notes += tentative
+    with _blaming(where):
+        arrays = arrays or _one(reader, files[0], options)
+        arrays = {
+            tag: labels.with_labels(array, t_start, period, options.note)
+            for tag, array in arrays.items()
+        }
+        data = assemble(arrays, chunks, options)
+    for doubt in list(dict.fromkeys(doubts))[:3]:
+        warnings.warn(f"{where}: {doubt}", stacklevel=3)
+    return Inspection(data, name, tuple(dict.fromkeys(notes + doubts)), tuple(files))
+
+
+def _one(reader: Reader, path: Path, options: ReadOptions) -> Arrays:
+    arrays, neighbours = _contents(reader, path, options)
+    try:
+        named = axes.name_axes(arrays, options)
+    except axes.UnsettledError:
+        if options.key is None or options.dims is not None or len(arrays) > 1:
+            raise
+        # What the whole file settles, it settles for the one array that was asked for.
+        named = {}
+        with suppress(ValueError):
+            everything = _one(reader, path, ReadOptions(columns=options.columns, lazy=True))
+            for name, array in arrays.items():
+                if (found := axes.like_siblings(array, list(everything.values()))) is not None:
+                    options.note(f"{name!r} is taken to be laid out like the arrays beside it.")
+                    named[name] = found
+        if not named:
+            raise
+    return {
+        name: labels.with_neighbours(name, array, neighbours, options.note)
+        for name, array in named.items()
+    }
+
+
+def _many(reader: Reader, files: list[Path], options: ReadOptions, where: str) -> Arrays:
+    numbers, replicas = config_numbers(files)
+    chain = sorted(
+        zip(replicas or [""] * len(files), numbers, files, strict=True),
+        key=lambda link: (len(link[0]), *link[:2]),
+    )
+    contents = {}
+    each = replace(options, one_config=True)
+    for *_, path in chain:
+        with _blaming(path):
+            contents[path] = _contents(reader, path, each)[0]
+        each = replace(each, note=ignore)
+    options.note("Each file is one configuration, labelled by the number in its name.")
+    coords = labels.config_coords(
+        [link[1] for link in chain], replicas and [link[0] for link in chain]
+    )
+    stacked = stack_files(contents, [link[1] for link in chain], options)
+    with _blaming(where):
+        return axes.name_axes(
+            {name: array.assign_coords(coords) for name, array in stacked.items()}, options
+        )
+
+
+def _contents(reader: Reader, path: Path, options: ReadOptions) -> tuple[Arrays, Arrays]:
+    """The arrays of one file that `key` picks, and those that only label them."""
+    found = reader.read(path, options)
+    if isinstance(found, xr.DataArray):
+        found = {"" if found.name is None else str(found.name): found}
+    if not isinstance(found, Mapping):
+        raise ValueError(f"its reader returned {type(found).__name__}, not a DataArray.")
+    arrays, neighbours = labels.split_off_labels({str(n): a for n, a in found.items()})
+    arrays = {name: arrays[name] for name in select(arrays, options.key)}
+    for name, array in list(arrays.items()):
+        if array.dtype.kind not in "iufc" or not array.size or not array.ndim:
+            options.note(f"Left out, as no array of numbers: {name!r}.")
+            del arrays[name]
+        else:
+            arrays[name] = labels.with_neighbours(name, array, neighbours, options.note)
+    if not arrays:
+        raise ValueError("it holds no array of numbers.")
+    return stack_by_name(arrays, options), neighbours
+
+
+@contextmanager
+def _blaming(where: object) -> Iterator[None]:
+    """Put the file's name to an error, and make a ValueError of whatever a parser raises."""
+    try:
+        yield
+    except (ImportError, FileNotFoundError, PermissionError, MemoryError, Warning):
+        raise
+    except ValueError as error:
+        joint = "," if str(error).startswith("line ") else ":"
+        raise ValueError(f"{where}{joint} {error}") from error
+    except Exception as error:
+        raise ValueError(
+            f"{where} cannot be read, and may be damaged or cut short "
+            f"({type(error).__name__}: {error})."
+        ) from error
+
+
+def _whole(name: str, value: int | None) -> int | None:
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    try:
+        return None if value is None else operator.index(value)
+    except TypeError:
+        raise ValueError(f"{name} must be a whole number, not {value!r}.") from None
+
+
+def _names(given: Sequence[str | None] | None) -> tuple[str, ...] | None:
+    if isinstance(given, str):
+        given = [name.strip() for name in given.split(",")] if given else []
+    if given is not None and not all(isinstance(name, str | None) for name in given):
+        raise ValueError(f"Expected names in order, such as ('config', 't'), not {given!r}.")
+    return None if given is None else tuple(name or "_" for name in given)
+
+
+def _dims(given: Sequence[str] | None) -> tuple[str, ...] | None:
+    names = _names(given)
+    if names is None:
+        return None
+    dims = tuple(role if (role := meaning(n)) in ("config", "t", PARTS) else n for n in names)
+    if "t" not in dims or len(set(dims)) < len(dims):
+        raise ValueError(f"dims={names} must include 't', and name each axis differently.")
+    return dims

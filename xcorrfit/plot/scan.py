@@ -1,0 +1,151 @@
+"""A scan: the energy, the p-value and the weight of each fit, with their average."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from xcorrfit import verbs
+from xcorrfit.core.arrays import Array
+from xcorrfit.engine import roles
+from xcorrfit.engine.campaigns import Data
+from xcorrfit.engine.choices import Function
+from xcorrfit.plot import canvas, series, wording
+from xcorrfit.verbs.average import SCANNED
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+LOOSE, FAR = 5, 20
+"""A fit does not widen the frame if its error is LOOSE times the typical one, or if it lies FAR
+errors from the average: either would hide the plateau."""
+
+_TITLES = {"t_min": r"$t_\mathrm{min}$", "t_max": r"$t_\mathrm{max}$"}
+
+
+def scan(
+    data: Data,
+    function: Function | Sequence[Function] | None = None,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    ax: canvas.Panels = None,
+    **options: Any,
+) -> Array:
+    """The energy, the p-value and the weight in `average` of each fit, against its first time.
+
+    The band is the average, with its whole error. A fit that failed is a cross at zero weight.
+    The frame is set by the plateau, so a fit that is far off may lie outside the first panel.
+
+    Parameters
+    ----------
+    data
+        The result of `scan` or `compare`, or a correlator with the `function` and `options` of
+        `scan`.
+    x
+        The dim to draw along; by default the first of `t_min`, `t_max`, `correlation` and
+        `function` that the result has.
+    y
+        The parameter, such as "energy[1]"; by default the first, which is the lowest energy.
+    ax
+        Three axes, or one, which is divided.
+
+    Returns
+    -------
+    The three axes.
+    """
+    parts = series.obtained(data, verbs.scan, "chi2", {"function": function, **options})
+    dim = _along(parts, x)
+    scans = series.each(series.loaded(parts, "status", [dim]), "status", (*SCANNED, dim))
+    quantity = series.Quantity.of(scans[0][1], y)
+    labels = list(dict.fromkeys(x for _, one in scans for x in roles.labels_of(one, dim)))
+    named = not all(isinstance(label, int | float) for label in labels)
+    count = sum(one["status"].size // one.sizes[dim] for _, one in scans)
+    axes = top, middle, bottom = canvas.panels(ax, [3, 1.2, 1.2])
+    index, shown = 0, []
+    for name, one in scans:
+        mean = _average(one)
+        one = one.assign(weight=one["chi2"] * np.nan if mean is None else mean["weight"])
+        own = roles.labels_of(one, dim)
+        at = np.array([labels.index(label) for label in own] if named else own)
+        for label, line in series.split(one, [d for d in one["status"].dims if d != dim]):
+            beside, index = canvas.shifted(at, index, count), index + 1
+            look = _draw(axes, wording.joined(name, label), line, beside, quantity)
+        values, errors = quantity(one).values, quantity(one, "_err").values
+        typical = np.quantile(errors[np.isfinite(errors)], 0.25) if np.isfinite(errors).any() else 0
+        telling = ~(errors > LOOSE * typical)
+        if mean is not None and quantity.name in mean:
+            value, error = float(quantity(mean)), float(quantity(mean, "_err"))
+            words = wording.joined(name, f"average {quantity.equation(mean)}", by=": ")
+            if name and one["status"].ndim == 1:
+                canvas.annotate(top.containers[-1], f"average {quantity.equation(mean)}")
+                words = ""
+            _band(top, words, value, error, look["color"] if len(scans) > 1 else "0.3")
+            telling &= ~(np.abs(values - value) > FAR * max(error, typical))
+            shown.append(value + 3 * error * np.array([-1, 1]))
+        shown += [(values + sign * np.nan_to_num(errors))[telling] for sign in (-1, 1)]
+    canvas.frame(top, shown)
+    if not any((one["status"] == 0).any() for _, one in scans):
+        canvas.remark(top, "every fit failed")
+    else:
+        for panel, variable in ((middle, "p_value"), (bottom, "chi2_equivalent")):
+            if all(one[variable].isnull().all() for _, one in scans):
+                canvas.remark(panel, "not calibrated")
+    middle.axhline(0.05, linestyle="--", **canvas.GUIDE)
+    top.set_ylabel(wording.symbol(str(quantity)))
+    middle.set(ylabel="$p$", ylim=(-0.1, 1.1))
+    bottom.set_ylabel("weight")
+    bottom.margins(y=0.12)
+    if named:
+        canvas.named_ticks(bottom, [wording.plain(label) for label in labels])
+    else:
+        bottom.set_xlabel(_TITLES.get(dim) or wording.plain(dim))
+        if all(label % 1 == 0 for label in labels):
+            canvas.whole_ticks(bottom)
+    canvas.legend(top, crowded=len(scans) > 1)
+    return axes
+
+
+def _along(parts: series.Parts, x: str | None) -> str:
+    first, *others = (part["status"].dims for part in parts.values())
+    dims = [str(dim) for dim in first if all(dim in own for own in others)]
+    for dim in ("t_min", "t_max", "correlation", "function") if x is None else (x,):
+        if dim in dims:
+            return dim
+    if x is not None:
+        raise ValueError(f"x={x!r} is not a dim of these fits, which have {dims}.")
+    raise ValueError(
+        "Nothing was scanned here. Scan a range, as in t_min=range(5, 20)"
+        + (f", or draw along one of {dims} with x=." if dims else ", or use plot.fit.")
+    )
+
+
+def _average(scan: xr.Dataset) -> xr.Dataset | None:
+    """None where there are no weights: nothing is scanned, calibrated or successful."""
+    good = scan["status"] == 0
+    if not set(good.dims) <= set(SCANNED) or not good.any():
+        return None
+    return None if (good & scan["chi2_equivalent"].isnull()).any() else verbs.average(scan)
+
+
+def _draw(axes: Array, label: str, line: xr.Dataset, x: Array, quantity: series.Quantity) -> Any:
+    top, middle, bottom = axes
+    failed = line["status"].values != 0
+    look = canvas.points(top, x, quantity(line).values, quantity(line, "_err").values, label)
+    canvas.points(middle, x, line["p_value"].values, **look)
+    canvas.points(bottom, x, np.where(failed, np.nan, line["weight"].values), **look)
+    if failed.any():
+        words = "" if bottom.get_legend() else "failed"
+        bottom.plot(x[failed], np.zeros(failed.sum()), "x", color=look["color"], label=words)
+        canvas.legend(bottom)
+    return look
+
+
+def _band(ax: Axes, label: str, value: float, error: float, colour: str) -> None:
+    if np.isfinite(value + error):
+        words = canvas.entry(label)
+        ax.axhspan(value - error, value + error, color=colour, label=words, **canvas.BAND)
+        ax.axhline(value, color=colour, linewidth=1)

@@ -1,0 +1,166 @@
+"""The layout of a result: its variables, its settings, and its parameters as one flat vector."""
+
+import itertools
+import json
+import math
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xcorrfit.core.data.points import spell_element
+from xcorrfit.core.status import Status
+from xcorrfit.engine.roles import refuse_taken
+from xcorrfit.version import RESULT_FORMAT, __version__
+
+Axes = Mapping[str, Mapping[str, Sequence[Any]]]
+"""For each parameter, its own dims with their labels."""
+
+SUFFIXES = {"values": "", "err": "_err", "bias": "_bias", "stat": "_stat", "sys": "_sys"}
+RESERVED = (
+    *("sample", "param", "param2", "covariance", "weight", "status", "bad_config", "config_hash"),
+    *("chi2", "dof", "chi2_expected", "chi2_equivalent", "p_value", "p_value_naive", "tau_int"),
+    *("observed", "observed_err", "fitted", "fitted_err", "used"),
+    *("n_config", "n_modes", "n_parameters", "n_failed"),
+)
+
+
+def refuse_clashes(axes: Axes, data: xr.DataArray, joint: Sequence[str]) -> None:
+    """Raise if a parameter, dim or coordinate has a name that the result uses for another thing."""
+    taken = {*RESERVED, "t", "period", *joint, *(dim for own in axes.values() for dim in own)}
+    for name in axes:
+        own = {f"{name}{suffix}" for suffix in (*SUFFIXES.values(), "_samples")}
+        if clash := own & taken:
+            raise ValueError(
+                f"The parameter {name!r} would clash with {min(clash)!r} in the result. Rename it."
+            )
+        taken |= own
+    refuse_taken(data, sorted(taken - {"t", "period", *joint}))
+
+
+def attributes(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        "xcorrfit_format": RESULT_FORMAT,
+        "xcorrfit_version": __version__,
+        "xcorrfit_settings": json.dumps(jsonable(settings)),
+    }
+
+
+def jsonable(value: Any) -> Any:
+    """Arguments as JSON can hold them."""
+    if isinstance(value, xr.DataArray):
+        if value.ndim == 0:
+            return jsonable(value.values)
+        labels = {str(dim): value.get_index(dim).tolist() for dim in value.dims}
+        return jsonable({"dims": labels, "values": value.values})
+    if isinstance(value, np.ndarray | np.generic):
+        return jsonable(value.tolist())
+    if isinstance(value, slice):
+        return jsonable({"first": value.start, "last": value.stop, "step": value.step})
+    if hasattr(value, "items"):
+        return {str(key): jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [jsonable(item) for item in value]
+    if hasattr(value, "sdev"):
+        return [value.mean, value.sdev]
+    return value if value is None or isinstance(value, str | int | float) else str(value)
+
+
+def is_result(candidate: xr.Dataset) -> bool:
+    return "xcorrfit_settings" in candidate.attrs
+
+
+def settings_of(result: xr.Dataset) -> dict[str, Any]:
+    """The settings that made `result`."""
+    if not isinstance(result, xr.Dataset) or not is_result(result):
+        raise ValueError(
+            "This is not a result of xcorrfit: expected a Dataset with the attribute "
+            "'xcorrfit_settings'. Fit the data first, and keep the result's attrs."
+        )
+    if (version := int(result.attrs.get("xcorrfit_format", RESULT_FORMAT))) > RESULT_FORMAT:
+        raise ValueError(
+            f"This result is in format {version}, from xcorrfit "
+            f"{result.attrs.get('xcorrfit_version')}. Upgrade xcorrfit to use it."
+        )
+    settings: dict[str, Any] = json.loads(result.attrs["xcorrfit_settings"])
+    return settings
+
+
+def axes_in(result: xr.Dataset) -> Axes:
+    """The parameters that `result` holds. A dim that has been selected away keeps its label."""
+    return {
+        name: {
+            dim: np.atleast_1d(result[dim].values).tolist()
+            for dim in dims
+            if dim in result.coords or dim in result.dims
+        }
+        for name, dims in settings_of(result)["parameters"].items()
+        if name in result
+    }
+
+
+def elements(axes: Axes) -> Iterator[tuple[str, tuple[Any, ...]]]:
+    """Each number among the parameters, as its name and labels, in the order of `param`."""
+    for name, own in axes.items():
+        for labels in itertools.product(*own.values()):
+            yield name, labels
+
+
+def element_names(axes: Axes) -> list[str]:
+    return [spell_element(name, labels) for name, labels in elements(axes)]
+
+
+def flatten(result: xr.Dataset, axes: Axes, suffix: str = "") -> xr.Variable:
+    """The variables <parameter><suffix>, joined along a last dim `param`."""
+    parts = []
+    for name, own in axes.items():
+        variable = result[name + suffix].variable
+        others = [dim for dim in variable.dims if dim not in own]
+        data = variable.transpose(*others, *(dim for dim in own if dim in variable.dims)).data
+        parts.append(xr.Variable((*others, "param"), data.reshape(*data.shape[: len(others)], -1)))
+    sizes = {dim: size for part in parts for dim, size in part.sizes.items() if dim != "param"}
+    parts = [part.set_dims({**sizes, "param": part.sizes["param"]}) for part in parts]
+    return xr.Variable.concat(parts, "param")
+
+
+def covariance_of(result: xr.Dataset, axes: Axes) -> xr.Variable:
+    """The covariance of the parameters in `axes`, also if `squeeze` has taken its dims."""
+    names, whole = element_names(axes), result["covariance"]
+    whole = whole.expand_dims([dim for dim in ("param", "param2") if dim not in whole.dims])
+    return whole.sel(param=names, param2=names).variable
+
+
+def unflatten(
+    flat: Mapping[str, Any], axes: Axes, batch: Sequence[Hashable]
+) -> dict[Hashable, xr.Variable]:
+    """The parameters' variables, from a kernel's arrays over `batch` and `param`."""
+    variables: dict[Hashable, xr.Variable] = {}
+    start = 0
+    for name, own in axes.items():
+        shape = tuple(map(len, own.values()))
+        part = slice(start, start := start + math.prod(shape))
+        for key, suffix in (*SUFFIXES.items(), ("samples", "_samples")):
+            if key in flat:
+                dims = (*batch, "sample", *own) if key == "samples" else (*batch, *own)
+                data = flat[key][..., part]
+                variable = xr.Variable(dims, data.reshape((*data.shape[:-1], *shape)))
+                variables[name + suffix] = variable.transpose("sample", ..., missing_dims="ignore")
+    variables["covariance"] = xr.Variable((*batch, "param", "param2"), flat["covariance"])
+    return variables
+
+
+def parameter_coordinates(axes: Axes) -> dict[Hashable, Any]:
+    names = np.array(element_names(axes))
+    own: dict[Hashable, Any] = {
+        dim: np.array(labels) for dims in axes.values() for dim, labels in dims.items()
+    }
+    return {**own, "param": names, "param2": names}
+
+
+def status_variable(batch: Sequence[Hashable], values: Any) -> xr.Variable:
+    flags = {
+        "flag_values": np.array(list(Status), np.int8),
+        "flag_meanings": " ".join(status.name.lower() for status in Status),
+    }
+    return xr.Variable(tuple(batch), values, flags)

@@ -1,0 +1,81 @@
+"""A result as rows, one for each fit."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xcorrfit.core.data.points import spell_element
+from xcorrfit.core.status import Status
+from xcorrfit.engine.progress import computed
+from xcorrfit.results import layout
+from xcorrfit.results.trees import results_in
+
+COLUMNS = (
+    *("chi2", "dof", "chi2_expected", "chi2_equivalent", "p_value", "p_value_naive"),
+    *("p_value_best", "n_averaged", "tau_int", "n_config", "n_failed", "status"),
+)
+
+
+def in_memory(result: xr.Dataset | xr.DataTree) -> xr.Dataset | xr.DataTree:
+    """Computed, without the samples and covariances, which are the bulk of a result."""
+
+    def slim(part: xr.Dataset) -> xr.Dataset:
+        return part.drop_dims(["sample", "param", "param2"], errors="ignore")
+
+    for _, part in results_in(result):
+        layout.settings_of(part)
+    if isinstance(result, xr.DataTree):
+        return computed(result.map_over_datasets(slim))
+    return computed(slim(result))
+
+
+def batch_of(result: xr.Dataset) -> dict[Hashable, int]:
+    """The dims that count the fits of a result."""
+    if "status" not in result and "n_failed" not in result:
+        raise ValueError("This result has lost its `status`. Keep it when selecting variables.")
+    return dict(result["status" if "status" in result else "n_failed"].sizes)
+
+
+def rows(result: xr.Dataset, path: str) -> pd.DataFrame:
+    """One result's rows. attrs["labels"] lists the columns that tell fits apart."""
+    batch, axes = batch_of(result), layout.axes_in(result)
+
+    def column(variable: xr.Variable) -> Any:
+        return variable.set_dims(batch).values.ravel()
+
+    count = int(np.prod(list(batch.values())))
+    labels: dict[Hashable, Any] = {}
+    if "ensemble" in result.coords and "ensemble" not in batch:
+        labels["ensemble"] = column(result["ensemble"].variable)
+    if path:
+        labels["channel"] = [path.removeprefix(f"{labels.get('ensemble', [''])[0]}/")] * count
+    labels |= {dim: column(result[dim].variable) for dim in batch}
+    own = {dim for dims in axes.values() for dim in dims}
+    others = {
+        name: column(x.variable)
+        for name, x in result.coords.items()
+        if set(x.dims) <= set(batch) and name not in (*labels, *own)
+    }
+    first = next(iter(axes))
+    suffixes = [s for s in (*layout.SUFFIXES.values(), "_all", "_err_all") if first + s in result]
+    flat = {
+        suffix: (x := layout.flatten(result, axes, suffix))
+        .set_dims({**batch, "param": x.sizes["param"]})
+        .values.reshape(count, -1)
+        for suffix in suffixes
+    }
+    numbers: dict[Hashable, Any] = {
+        spell_element(name + suffix, element): flat[suffix][:, index]
+        for index, (name, element) in enumerate(layout.elements(axes))
+        for suffix in suffixes
+    }
+    names = [name for name in (*COLUMNS, *(f"{n}_all" for n in COLUMNS)) if name in result]
+    numbers |= {name: column(result[name].variable) for name in names}
+    if "status" in numbers:
+        numbers["outcome"] = [Status(code).name.lower() for code in numbers["status"].tolist()]
+    frame = pd.DataFrame({**labels, **others, **numbers})
+    frame.attrs["labels"] = list(labels)
+    return frame

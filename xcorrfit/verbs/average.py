@@ -1,0 +1,194 @@
+"""The verb `average`."""
+
+import math
+import warnings
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from xcorrfit.core.arrays import Array
+from xcorrfit.core.errors import averaging, tails
+from xcorrfit.core.errors.draws import Draws
+from xcorrfit.core.kernel import Outputs
+from xcorrfit.core.status import ADVICE, FitError, Status
+from xcorrfit.engine import roles
+from xcorrfit.engine.batches import map_batches
+from xcorrfit.results import layout
+from xcorrfit.results.notes import ACCEPTABLE
+from xcorrfit.results.spurious import spurious
+from xcorrfit.results.trees import Results, results_in
+
+SCANNED = ("function", "correlation", "t_min", "t_max")
+_PER_FIT = (
+    *("chi2_equivalent", "dof", "n_parameters", "n_modes"),
+    *("status", "p_value", "n_config", "config_hash"),
+)
+
+
+def average(
+    result: Results, dims: str | Sequence[str] | None = None, *, debias: bool = False
+) -> Results:
+    """Average the fits of a scan, each weighted by exp(-(chi2_equivalent + 2 P + 2 N_cut) / 2).
+
+    Failed fits get no weight. If no fit has a p-value above 0.01, a warning and the summary say so.
+
+    Parameters
+    ----------
+    dims
+        The dims to average over; by default all of `function`, `correlation`, `t_min` and `t_max`
+        that the result has.
+    debias
+        Average each fit less its <parameter>_bias. Skewed noise shifts all the fits one way, so
+        averaging does not reduce that bias; the summary says when it matters.
+
+    Returns
+    -------
+    A result in which only `weight` keeps those dims. <parameter>_err is the whole error, and
+    <parameter>_stat and <parameter>_sys are its parts; `p_value_best` is the largest p-value, and
+    `n_averaged` counts the fits that did not fail.
+    """
+    if isinstance(result, xr.Dataset):
+        return _average(result, dims, debias, lone=True)
+    averages = {path: _average(part, dims, debias, lone=False) for path, part in results_in(result)}
+    return xr.DataTree.from_dict({f"/{path}": part for path, part in averages.items()})
+
+
+def _average(
+    result: xr.Dataset, dims: str | Sequence[str] | None, debias: bool, *, lone: bool
+) -> xr.Dataset:
+    settings, axes = layout.settings_of(result), layout.axes_in(result)
+    own = result["chi2"].dims if "chi2" in result else ()
+    over = [d for d in own if d in SCANNED] if dims is None else np.atleast_1d(dims).tolist()
+    if not over or not set(over) <= set(own) - {"ensemble", "block"}:
+        raise ValueError(
+            f"average is for several fits of the same data, as `scan` gives, and cannot average "
+            f"over {tuple(over)} here: the fits of this result have the dims {own}."
+        )
+    batch = {dim: result.sizes[dim] for dim in own if dim not in over}
+    inputs: dict[str, tuple[xr.Variable, Sequence[Hashable]]] = {
+        **{name: (result[name].variable, over) for name in _PER_FIT},
+        "values": (layout.flatten(result, axes), [*over, "param"]),
+        "covariance": (layout.covariance_of(result, axes), [*over, "param", "param2"]),
+        "key": (roles.ensemble_keys(result), []),
+    }
+    names = tuple(layout.element_names(axes))
+    size, first = len(names), next(iter(axes))
+    outputs: Outputs = {
+        **dict.fromkeys(("values", "err", "stat", "sys"), ((size,), float)),
+        "covariance": ((size, size), float),
+        "weight": (tuple(result.sizes[dim] for dim in over), float),
+        "p_value_best": ((), float),
+        **dict.fromkeys(("n_config", "config_hash", "n_averaged"), ((), np.int64)),
+        "status": ((), np.int8),
+    }
+    if f"{first}_samples" in result:
+        inputs["samples"] = layout.flatten(result, axes, "_samples"), [*over, "sample", "param"]
+        outputs["samples"] = (result.sizes["sample"], size), float
+    if f"{first}_bias" in result:
+        inputs["bias"] = layout.flatten(result, axes, "_bias"), [*over, "param"]
+        outputs["bias"] = (size,), float
+        if debias:
+            inputs["values"] = inputs["values"][0] - inputs["bias"][0], inputs["values"][1]
+            inputs["bias"] = 0 * inputs["bias"][0], inputs["bias"][1]
+    elif debias:
+        raise ValueError("debias=True needs the bias, which comes with errors='calibrated' only.")
+    if "tau_int" in result:
+        inputs["tau_int"], outputs["tau_int"] = (result["tau_int"].variable, over), ((), float)
+    kernel = _Averages(
+        names, outputs["weight"][0], settings["errors"], settings["rng"], lone and not batch
+    )
+    found = map_batches(kernel, inputs, batch, outputs)
+
+    variables = layout.unflatten(found, axes, list(batch))
+    variables["weight"] = xr.Variable((*batch, *over), found["weight"])
+    for name in ("p_value_best", "n_averaged", "tau_int", "n_config", "config_hash"):
+        if name in found:
+            variables[name] = xr.Variable(tuple(batch), found[name])
+    variables["status"] = layout.status_variable(list(batch), found["status"])
+    coords = {name: x.variable for name, x in result.coords.items() if "t" not in x.dims}
+    coords |= layout.parameter_coordinates(axes)
+    parameters = {name: list(dims) for name, dims in axes.items()}
+    attrs = layout.attributes(
+        {**settings, "parameters": parameters, "averaged": over, "debias": debias}
+    )
+    return xr.Dataset(variables, coords, attrs)
+
+
+@dataclass(frozen=True)
+class _Averages:
+    names: tuple[str, ...]
+    over: tuple[int, ...]
+    method: str
+    seed: int
+    raises: bool
+
+    def __call__(self, shape: tuple[int, ...], key: Array, **inputs: Array) -> dict[str, Array]:
+        skip = len(shape) + len(self.over)
+        fits = {
+            name: np.ascontiguousarray(array).reshape(-1, math.prod(self.over), *array.shape[skip:])
+            for name, array in inputs.items()
+        }
+        succeeded = fits["status"] == 0
+        if (succeeded & np.isnan(fits["chi2_equivalent"])).any():
+            raise ValueError(
+                "average weighs by the calibrated chi2, which these fits lack. Scan again without "
+                "n_calibration=0."
+            )
+        variances = np.einsum("bfpp->bfp", fits["covariance"])
+        usable = succeeded & (np.isfinite(variances) == np.isfinite(fits["values"])).all(axis=2)
+        chi2 = np.where(usable, fits["chi2_equivalent"], np.nan)
+        weight = averaging.weights(chi2, fits["n_parameters"], fits["n_modes"])
+        # A few draws cannot give a small p-value, but the smooth tail can.
+        tail = np.exp(tails.log_tail(chi2, fits["dof"]))
+        p_value = np.where(tail < ACCEPTABLE / 10, np.fmin(tail, fits["p_value"]), fits["p_value"])
+        empty, best = ~usable.any(axis=1), np.where(usable, p_value, -1).max(axis=1)
+        mean = averaging.Average(weight, fits["values"], fits["covariance"])
+        errors = np.sqrt(variances)
+        significance = np.moveaxis(np.abs(fits["values"]) / errors, -1, 0)
+        ghosts = spurious(dict(zip(self.names, significance, strict=True)))
+        inflation = mean.stat[:, 0] / mean.mean(errors)[:, 0]
+        self._report(empty, best, inflation, np.nansum(weight * ghosts, axis=1))
+
+        found = {
+            name: getattr(mean, name) for name in ("values", "err", "stat", "sys", "covariance")
+        }
+        found["weight"] = weight.reshape(-1, *self.over)
+        found["n_averaged"] = usable.sum(axis=1)
+        found["p_value_best"] = np.where(empty, np.nan, best)
+        found["status"] = np.where(empty, Status.NOTHING_TO_AVERAGE, 0).astype(np.int8)
+        for name in ("n_config", "config_hash", "tau_int"):
+            if name in fits:
+                found[name] = fits[name][np.arange(len(weight)), weight.argmax(axis=1)]
+        if "bias" in fits:
+            found["bias"] = mean.mean(fits["bias"])
+        if "samples" in fits:
+            draws = Draws(self.seed, np.broadcast_to(key, shape).ravel())
+            found["samples"] = mean.samples(fits["samples"], self.method, draws)
+        return {name: array.reshape(shape + array.shape[1:]) for name, array in found.items()}
+
+    def _report(self, empty: Array, best: Array, inflation: Array, ghost_weight: Array) -> None:
+        if self.raises and empty.any():
+            status = Status.NOTHING_TO_AVERAGE
+            raise FitError(f"No fit is acceptable: every one failed. {ADVICE[status]}", status)
+        if (poor := ~empty & (best <= ACCEPTABLE)).any():
+            warnings.warn(
+                f"No fit is acceptable: the largest p-value is {best[poor].min():.2g}, so the "
+                "average is one of bad fits. Scan later first times, or add a state.",
+                stacklevel=2,
+            )
+        if (inflation > 2).any():
+            warnings.warn(
+                "Fits of little weight and huge error dominate the error of the average, which is "
+                f"{np.nanmax(inflation):.1f} times the typical one. They may have more states "
+                "than their range resolves: select them away, or scan with priors.",
+                stacklevel=2,
+            )
+        if (share := ghost_weight.max()) > 0.01:
+            warnings.warn(
+                f"Fits whose lowest state is likely to be spurious hold {share:.0%} of the weight "
+                "of an average. The summary of the scan names them: select them away, or scan "
+                "with priors.",
+                stacklevel=2,
+            )

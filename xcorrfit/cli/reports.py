@@ -114,8 +114,8 @@ def _records(result: Result, frame: pd.DataFrame) -> list[dict[Any, Any]]:
         for path, part in results_in(result)
         for index, row in enumerate(rows(part, path).to_dict("records"))
     ]
-    rows = frame.to_dict("records")
-    return [{**row, "notes": own} for row, own in zip(rows, remarks, strict=True)]
+    records = frame.to_dict("records")
+    return [{**row, "notes": own} for row, own in zip(records, remarks, strict=True)]
 
 
 def _finite(value: Any) -> Any:

@@ -24,7 +24,7 @@ from xcorrfit.core.errors.draws import Draws, digest
 from xcorrfit.core.errors.uncertainty import Method, assess
 from xcorrfit.core.protocols import Curve
 from xcorrfit.core.solving import formula
-from xcorrfit.core.solving.minimum import find_minimum
+from xcorrfit.core.solving.minimum import Minimum, find_minimum
 from xcorrfit.core.solving.objective import Objective
 from xcorrfit.core.solving.priors import Priors, Row
 from xcorrfit.core.status import Ledger, Status
@@ -150,6 +150,14 @@ class _Run:
             job.advance(part.stop - part.start)
 
     def _fit(self, curve: Curve, keys: list[Key], stack: Stack) -> None:
+        """Weigh, minimise, assess. Each step passes on the fits that it has not failed."""
+        weighed = self._weigh(keys, stack)
+        if weighed is None or (solved := self._minimise(curve, *weighed)) is None:
+            return
+        stack, found = self._assess(curve, *solved)
+        self._record_fit(stack, keys, _in_order(curve, found) if len(weighed[1].priors) else found)
+
+    def _weigh(self, keys: list[Key], stack: Stack) -> tuple[Stack, Objective] | None:
         job, fail = self.job, self.ledger.fail
         mean, width = (self.batch[name][stack.fits] for name in ("prior_mean", "prior_width"))
         priors = Priors(job.prior_rows, mean, width).on(keys)
@@ -163,42 +171,46 @@ class _Run:
         if dof < 1:
             what = "points" if rank == len(stack.points) else f"modes that {job.weigher.name} keeps"
             finding = f"the {rank} {what} are no more than the {len(keys)} parameters"
-            return fail(stack.fits, Status.TOO_FEW_POINTS, finding)
-
+            fail(stack.fits, Status.TOO_FEW_POINTS, finding)
+            return None
         guess = dict(zip(job.guessed, self.batch["guess"][stack.fits].T, strict=True))
         objective = Objective(stack.mean, stack.error, weight, priors, guess)
         if not (ok := sound(weight)).all():
             finding = f"the correlation matrix of {job.weigher.name} is singular, or holds NaN"
             fail(stack.fits[~ok], Status.CORRELATION_SINGULAR, finding)
             stack, objective = stack.take(ok), objective.take(ok)
-        if not ok.any():
-            return None
+        return (stack, objective) if ok.any() else None
 
+    def _minimise(
+        self, curve: Curve, stack: Stack, objective: Objective
+    ) -> tuple[Stack, Objective, Minimum] | None:
         minimum = find_minimum(curve, objective)
         finding = "its states or parameters are degenerate, so the data does not determine them all"
-        fail(stack.fits[minimum.degenerate], Status.DEGENERATE, finding)
+        self.ledger.fail(stack.fits[minimum.degenerate], Status.DEGENERATE, finding)
         lost = ~minimum.converged & ~minimum.degenerate
         finding = "the solver did not converge to a minimum"
         if not np.isfinite(minimum.chi2[lost][:1]).all():
             finding += ", as the fit function gives NaN or infinity at every starting value"
-        fail(stack.fits[lost], Status.NOT_CONVERGED, finding)
+        self.ledger.fail(stack.fits[lost], Status.NOT_CONVERGED, finding)
         if not (ok := minimum.converged & ~minimum.degenerate).all():
             stack, objective, minimum = stack.take(ok), objective.take(ok), minimum.take(ok)
-        if not ok.any():
-            return None
+        return (stack, objective, minimum) if ok.any() else None
 
+    def _assess(
+        self, curve: Curve, stack: Stack, objective: Objective, minimum: Minimum
+    ) -> tuple[Stack, dict[str, Array]]:
+        job, dof = self.job, int(self.found["dof"][stack.fits[0]])
         draws = Draws(job.seed, self.batch["key"][stack.fits])
         found = assess(job.method, job.weigher, curve, stack, objective, minimum, draws, dof)
         found |= {"values": minimum.values, "chi2": minimum.chi2, "fitted": minimum.fitted}
-        if "bias" in found and not np.isfinite(found["bias"]).all():
-            ok = np.isfinite(found["bias"].sum(axis=1))
+        if "bias" in found and not (ok := np.isfinite(found["bias"].sum(axis=1))).all():
             finding = (
                 f"the correlation matrix of {job.weigher.name} is singular, or holds NaN, once "
                 "configurations are left out, as calibrated errors need"
             )
-            fail(stack.fits[~ok], Status.CORRELATION_SINGULAR, finding)
+            self.ledger.fail(stack.fits[~ok], Status.CORRELATION_SINGULAR, finding)
             stack, found = stack.take(ok), {name: array[ok] for name, array in found.items()}
-        return self._record_fit(stack, keys, _in_order(curve, found) if len(priors) else found)
+        return stack, found
 
     def _record_data(self, stack: Stack, raw: Array) -> None:
         labels, fits = self.job.grid.configs[stack.configs], stack.fits

@@ -3,13 +3,26 @@
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar, cast, overload
 
 import xarray as xr
 
 Correlators = TypeVar("Correlators", xr.DataArray, xr.Dataset, xr.DataTree)
 Campaign = xr.Dataset | xr.DataTree
 Data = xr.DataArray | Campaign
+P = ParamSpec("P")
+
+
+class Analysis(Protocol[P]):
+    @overload
+    def __call__(self, data: xr.DataArray, *args: P.args, **kwargs: P.kwargs) -> xr.Dataset: ...
+    @overload
+    def __call__(self, data: Campaign, *args: P.args, **kwargs: P.kwargs) -> xr.DataTree: ...
+
+
+def tree_for_campaign(verb: Callable[Concatenate[Data, P], Campaign]) -> Analysis[P]:
+    """Tell type checkers what a verb built on `analyse` returns. The verb stays as it is."""
+    return cast(Analysis[P], verb)
 
 
 @dataclass(frozen=True)

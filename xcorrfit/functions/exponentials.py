@@ -9,7 +9,7 @@ import numpy as np
 from xcorrfit.core.arguments import one_of, whole_number
 from xcorrfit.core.arrays import Floats
 from xcorrfit.core.data.points import Label, Points
-from xcorrfit.functions.spectrum import Spectrum
+from xcorrfit.functions.ladder import Ladder
 
 
 @dataclass(frozen=True)
@@ -44,10 +44,8 @@ class Exp:
                 "all odd. Fit both kinds of time, or leave oscillating= out."
             )
 
-    def bind(self, points: Points) -> Spectrum:
-        return Spectrum(
-            points, self.states, self.oscillating, self.factorized, self._parity(points)
-        )
+    def bind(self, points: Points) -> Ladder:
+        return Ladder(points, self.states, self.oscillating, self.factorized, self._parity(points))
 
     def _parity(self, points: Points) -> Floats | None:
         """(D,): the sign of the term that runs backwards from the period, if there is one."""

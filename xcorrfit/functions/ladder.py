@@ -5,29 +5,28 @@ between and above those of the fit without it; all of these are fitted as one st
 is the next rung. Amplitudes need no search, since the solver finds linear parameters itself.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from xcorrfit.core import linalg
 from xcorrfit.core.arrays import Floats
 from xcorrfit.core.protocols import Target
-
-if TYPE_CHECKING:
-    from xcorrfit.functions.spectrum import Spectrum
+from xcorrfit.functions.spectrum import Spectrum
 
 
-def starts(curve: "Spectrum", target: Target) -> Floats:
-    """Starting values (B, K, P): the top rung of the ladder, the guess, and the priors' draws."""
-    rungs = _rungs(curve.states, curve.oscillating)
-    rung = curve.variant(*rungs[0], curve.factorized)
-    found = _with_couplings(rung, target, _first_energy(rung, target)[:, None, None])
-    for states, oscillating in rungs[1:]:
-        values, score = target.minimise(rung, _with_suggestions(rung, target, found))
-        best = np.take_along_axis(values, score.argmin(axis=1)[:, None, None], axis=1)[:, 0]
-        above = curve.variant(states, oscillating, curve.factorized)
-        found, rung = _add_state(rung, above, target, best), above
-    return _with_suggestions(curve, target, found)
+class Ladder(Spectrum):
+    """A sum of states that finds its own starting values."""
+
+    def starts(self, target: Target) -> Floats:
+        """(B, K, P): the top rung of the ladder, the guess, and the priors' draws."""
+        rungs = _rungs(self.states, self.oscillating)
+        rung = self.variant(*rungs[0], self.factorized)
+        found = _with_couplings(rung, target, _first_energy(rung, target)[:, None, None])
+        for states, oscillating in rungs[1:]:
+            values, score = target.minimise(rung, _with_suggestions(rung, target, found))
+            best = np.take_along_axis(values, score.argmin(axis=1)[:, None, None], axis=1)[:, 0]
+            above = self.variant(states, oscillating, self.factorized)
+            found, rung = _add_state(rung, above, target, best), above
+        return _with_suggestions(self, target, found)
 
 
 def _rungs(states: int, oscillating: int) -> list[tuple[int, int]]:
@@ -37,7 +36,7 @@ def _rungs(states: int, oscillating: int) -> list[tuple[int, int]]:
     return [(rung + 1 - int(count), int(count)) for rung, count in enumerate(added)]
 
 
-def _scales(curve: "Spectrum") -> tuple[float, float]:
+def _scales(curve: Spectrum) -> tuple[float, float]:
     """The smallest and the largest energy difference that the times can resolve."""
     t, period = curve.points.t, curve.points.period
     if curve.parity is not None and period is not None:
@@ -49,7 +48,7 @@ def _scales(curve: "Spectrum") -> tuple[float, float]:
     return min(0.3 / (times[-1] - times[0]), largest / 10), largest
 
 
-def _first_energy(curve: "Spectrum", target: Target) -> Floats:
+def _first_energy(curve: Spectrum, target: Target) -> Floats:
     """(B,): the grid energy with the best uncorrelated one-state fit."""
     small, large = _scales(curve)
     grid = np.geomspace(small / 10, 2 * large, 96)
@@ -68,7 +67,7 @@ def _first_energy(curve: "Spectrum", target: Target) -> Floats:
     return grid[explained.argmax(axis=1)]
 
 
-def _add_state(below: "Spectrum", above: "Spectrum", target: Target, best: Floats) -> Floats:
+def _add_state(below: Spectrum, above: Spectrum, target: Target, best: Floats) -> Floats:
     """Starts (B, K, P) for `above`, from the best fit (B, P') of `below` with one state less."""
     small, large = _scales(below)
     tower = below.towers[above.oscillating > below.oscillating]
@@ -94,7 +93,7 @@ def _add_state(below: "Spectrum", above: "Spectrum", target: Target, best: Float
     return above.tidy(found.reshape(-1, above.size)).reshape(found.shape)
 
 
-def _with_couplings(curve: "Spectrum", target: Target, energies: Floats) -> Floats:
+def _with_couplings(curve: Spectrum, target: Target, energies: Floats) -> Floats:
     """Starts (B, K, P) with these energies (B, K, S)."""
     if not curve.factorized:
         return curve.join(energies, 0.0)
@@ -113,7 +112,7 @@ def _with_couplings(curve: "Spectrum", target: Target, energies: Floats) -> Floa
     return curve.join(values[..., free.energy_at], overlaps)
 
 
-def _with_suggestions(curve: "Spectrum", target: Target, found: Floats) -> Floats:
+def _with_suggestions(curve: Spectrum, target: Target, found: Floats) -> Floats:
     """`found` after the guess and the priors' draws, which it completes where they are silent."""
     suggested = target.suggestions(curve)
     if suggested.shape[1] == 0:

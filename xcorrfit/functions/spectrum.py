@@ -1,14 +1,13 @@
 """A sum of states on the points of a fit: values, derivatives and conventions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from xcorrfit.core.arrays import Floats, Ints, Mask
 from xcorrfit.core.data.points import Label, Parameter, Points
-from xcorrfit.core.protocols import Curve, Target
-from xcorrfit.functions import ladder
+from xcorrfit.core.protocols import Curve
 
 
 @dataclass(eq=False)
@@ -53,7 +52,7 @@ class Spectrum(Curve):
         return [energy, Parameter(f"overlap{suffix}", axes={**sides, **state}, linear=True)]
 
     def variant(self, states: int, oscillating: int, factorized: bool) -> "Spectrum":
-        return Spectrum(self.points, states, oscillating, factorized, self.parity)
+        return replace(self, states=states, oscillating=oscillating, factorized=factorized)
 
     def join(self, energies: Floats, couplings: Floats | float) -> Floats:
         """Flat parameters (..., P) from energies (..., S) and couplings (..., C, S)."""
@@ -111,9 +110,6 @@ class Spectrum(Curve):
             total = value if total is None else total + value
         rows[:, -1] = total
         return rows
-
-    def starts(self, target: Target) -> Floats:
-        return ladder.starts(self, target)
 
     def tidy(self, values: Floats) -> Floats:
         """Energies positive where that is a symmetry, ascending; the largest overlap positive."""

@@ -14,9 +14,9 @@ from xcorrfit import verbs
 from xcorrfit.core.arrays import Array, Mask
 from xcorrfit.engine import roles
 from xcorrfit.engine.campaigns import Data
+from xcorrfit.engine.choices import Model
 from xcorrfit.engine.ranges import Range
 from xcorrfit.plot import canvas, series, wording
-from xcorrfit.verbs.correlation import Model
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

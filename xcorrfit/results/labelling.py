@@ -7,17 +7,32 @@ import xarray as xr
 
 from xcorrfit.core.kernel import PER_POINT
 from xcorrfit.engine import roles
-from xcorrfit.engine.selection import Selection
+from xcorrfit.engine.call import Call
 from xcorrfit.results import layout
 
 
-def labelled(
-    selection: Selection,
-    found: dict[str, Any],
-    axes: layout.Axes,
-    period: xr.Variable,
-    attrs: dict[str, Any],
-) -> xr.Dataset:
+def result_of(call: Call, t: Any) -> xr.Dataset:
+    """Run a call and label what returns. The range `t` is for the record."""
+    layout.refuse_clashes(call.axes, call.selection.data, call.points.dims)
+    return _labelled(call, call.run(), layout.attributes(_settings(call, t)))
+
+
+def _settings(call: Call, t: Any) -> dict[str, Any]:
+    return {
+        "function": call.function.name,
+        "correlation": call.correlation.name,
+        "t": t,
+        **{name: value for name, value in call.options.items() if name != "on_error"},
+        "parameters": {name: list(own) for name, own in call.axes.items()},
+        "plugins": {
+            named.name: {"package": named.package, "version": named.version}
+            for named in (call.function, call.correlation)
+        },
+    }
+
+
+def _labelled(call: Call, found: dict[str, Any], attrs: dict[str, Any]) -> xr.Dataset:
+    selection, axes = call.selection, call.axes
     data, batch = selection.data, tuple(selection.batch)
     joint = roles.joint_dims(data)
     variables = layout.unflatten(found, axes, batch)
@@ -32,5 +47,5 @@ def labelled(
     own = layout.parameter_coordinates(axes)
     # Positions are labels too: they key the draws, and name the elements of `param`.
     own |= {dim: np.arange(data.sizes[dim]) for dim in ("ensemble", *joint) if dim in data.dims}
-    kept = roles.kept_coordinates(data) | roles.period_coordinate(period)
+    kept = roles.kept_coordinates(data) | roles.period_coordinate(call.period)
     return xr.Dataset(variables, {**own, **kept, **selection.extra}, attrs)

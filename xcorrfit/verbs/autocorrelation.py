@@ -1,7 +1,6 @@
 """The verb `autocorrelation`."""
 
 from dataclasses import dataclass
-from typing import overload
 
 import numpy as np
 import xarray as xr
@@ -12,14 +11,11 @@ from xcorrfit.core.errors.gamma import gamma_method
 from xcorrfit.core.kernel import Outputs, allocate
 from xcorrfit.engine import roles
 from xcorrfit.engine.batches import map_batches
-from xcorrfit.engine.campaigns import Campaign, Data, analyse
+from xcorrfit.engine.campaigns import Data, analyse, tree_for_campaign
 from xcorrfit.engine.resampled import warn_of_samples
 
 
-@overload
-def autocorrelation(data: xr.DataArray, *, s_tau: float = 2.0) -> xr.Dataset: ...
-@overload
-def autocorrelation(data: Campaign, *, s_tau: float = 2.0) -> xr.DataTree: ...
+@tree_for_campaign
 def autocorrelation(data: Data, *, s_tau: float = 2.0) -> xr.Dataset | xr.DataTree:
     """The autocorrelation along `config` at every point, by Wolff's Gamma method (hep-lat/0306017).
 

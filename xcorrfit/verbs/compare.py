@@ -1,45 +1,25 @@
 """The verb `compare`: one fit under several correlation models."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any, Unpack, overload
+from typing import Any, Unpack
 
 import xarray as xr
 
 from xcorrfit.engine import roles
-from xcorrfit.engine.campaigns import Campaign, Data, Member, analyse
+from xcorrfit.engine.call import Call
+from xcorrfit.engine.campaigns import Data, Member, analyse, tree_for_campaign
 from xcorrfit.engine.choices import Choice, Function, Models, models_for
-from xcorrfit.engine.options import FitOptions, Options
+from xcorrfit.engine.options import FitOptions, Options, options_for
 from xcorrfit.engine.ranges import Range
 from xcorrfit.engine.selection import Selection
 from xcorrfit.registry.lookup import resolve
 from xcorrfit.results import layout
+from xcorrfit.results.labelling import result_of
 from xcorrfit.results.stacking import stacked
-from xcorrfit.verbs.fit import fit_selection, options_for
+from xcorrfit.verbs.fit import options_of
 
 
-@overload
-def compare(
-    data: xr.DataArray,
-    function: Function,
-    *,
-    correlations: Models = None,
-    t: Range = None,
-    **options: Unpack[FitOptions],
-) -> xr.Dataset: ...
-
-
-@overload
-def compare(
-    data: Campaign,
-    function: Function,
-    *,
-    correlations: Models = None,
-    t: Range = None,
-    **options: Unpack[FitOptions],
-) -> xr.DataTree: ...
-
-
+@tree_for_campaign
 def compare(
     data: Data,
     function: Function,
@@ -67,36 +47,25 @@ def flagging(options: Mapping[str, Any]) -> Options:
     for name, own in (("t", "t_min= and t_max="), ("correlation", "correlations=")):
         if name in options:
             raise TypeError(f"Unknown option {name!r}: this verb takes {own} in its place.")
-    return Options.of({**options, "on_error": options.get("on_error") or "flag"})
+    return options_of({**options, "on_error": options.get("on_error") or "flag"})
 
 
 def fit_each(
-    selection: Selection,
-    curves: Choice,
-    models: Choice,
-    options: Options,
-    t: Any,
-    *,
-    scanning: bool = False,
+    selection: Selection, curves: Choice, models: Choice, options: Options, t: Any, **mode: bool
 ) -> xr.Dataset:
+    """The fit with each function and model. `mode` is passed on to `Call.checked`."""
     if isinstance(curves, dict):
         roles.refuse_taken(selection.data, ["function"])
-        shared = replace(options, shared=True)
-        parts = {
-            n: fit_each(selection, x, models, shared, t, scanning=scanning)
-            for n, x in curves.items()
-        }
+        mode["shared"] = True
+        parts = {n: fit_each(selection, x, models, options, t, **mode) for n, x in curves.items()}
         result = stacked(parts, "function")
         for what in ("guess", "priors"):
             used = layout.settings_of(result)[what] or {}
-            if unused := [name for name in getattr(options, what) or {} if name not in used]:
+            if unused := [name for name in options[what] or {} if name not in used]:
                 raise ValueError(f"{what} names {unused[0]!r}, which none of the functions has.")
         return result
     if isinstance(models, dict):
         roles.refuse_taken(selection.data, ["correlation"])
-        parts = {
-            n: fit_each(selection, curves, x, options, t, scanning=scanning)
-            for n, x in models.items()
-        }
+        parts = {n: fit_each(selection, curves, x, options, t, **mode) for n, x in models.items()}
         return stacked(parts, "correlation")
-    return fit_selection(selection, curves, models, options, t=t, scanning=scanning)
+    return result_of(Call.checked(selection, curves, models, options, **mode), t)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import overload
 
 import numpy as np
 import xarray as xr
@@ -22,30 +21,17 @@ from xcorrfit.core.data.screening import (
 )
 from xcorrfit.core.data.weight import sound
 from xcorrfit.core.kernel import Outputs, allocate, ledger_for
-from xcorrfit.core.protocols import CorrelationModel
 from xcorrfit.core.status import Ledger, Status
 from xcorrfit.engine import roles
-from xcorrfit.engine.campaigns import Campaign, Data, Member, analyse
+from xcorrfit.engine.campaigns import Data, Member, analyse, tree_for_campaign
+from xcorrfit.engine.choices import Model
 from xcorrfit.engine.ranges import Range
 from xcorrfit.engine.selection import OnError, Selection
 from xcorrfit.registry.lookup import resolve
 from xcorrfit.results import layout
 
-Model = str | CorrelationModel
 
-
-@overload
-def correlation(
-    data: xr.DataArray,
-    correlation: Model = "smoothed",
-    *,
-    t: Range = None,
-    on_error: OnError = None,
-) -> xr.Dataset: ...
-@overload
-def correlation(
-    data: Campaign, correlation: Model = "smoothed", *, t: Range = None, on_error: OnError = None
-) -> xr.DataTree: ...
+@tree_for_campaign
 def correlation(
     data: Data, correlation: Model = "smoothed", *, t: Range = None, on_error: OnError = None
 ) -> xr.Dataset | xr.DataTree:

@@ -1,7 +1,7 @@
 """The verb `effective_mass`."""
 
 from dataclasses import dataclass
-from typing import Literal, overload
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -13,19 +13,14 @@ from xcorrfit.core.kernel import Outputs, allocate
 from xcorrfit.core.masses import effective_masses
 from xcorrfit.engine import roles
 from xcorrfit.engine.batches import map_batches
-from xcorrfit.engine.campaigns import Campaign, Data, analyse
+from xcorrfit.engine.campaigns import Data, analyse, tree_for_campaign
 from xcorrfit.engine.options import Period
 from xcorrfit.engine.resampled import warn_of_samples
 
 Form = Literal["log", "cosh", "sinh"]
 
 
-@overload
-def effective_mass(
-    data: xr.DataArray, form: Form = "log", *, period: Period = None
-) -> xr.Dataset: ...
-@overload
-def effective_mass(data: Campaign, form: Form = "log", *, period: Period = None) -> xr.DataTree: ...
+@tree_for_campaign
 def effective_mass(
     data: Data, form: Form = "log", *, period: Period = None
 ) -> xr.Dataset | xr.DataTree:

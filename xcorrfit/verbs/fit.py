@@ -1,49 +1,22 @@
 """The verb `fit`."""
 
-import math
+import inspect
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any, Unpack, overload
+from typing import Any
 
 import xarray as xr
 
-from xcorrfit.core.data.modelling import Weigher
-from xcorrfit.core.data.points import keys_of
-from xcorrfit.core.errors.uncertainty import Method
-from xcorrfit.core.kernel import Job
 from xcorrfit.core.protocols import CorrelationModel, FitFunction
-from xcorrfit.core.solving import formula
-from xcorrfit.engine import parameters, roles
-from xcorrfit.engine.call import _beyond_period, _own_part, _require_points, _require_starts
-from xcorrfit.engine.campaigns import Campaign, Data, Member, analyse
-from xcorrfit.engine.options import Errors, FitOptions, Options, Period, Rng
-from xcorrfit.engine.progress import Progress
+from xcorrfit.engine.call import Call
+from xcorrfit.engine.campaigns import Data, Member, analyse, tree_for_campaign
+from xcorrfit.engine.options import Errors, FitOptions, Options, Period, Rng, checked, options_for
 from xcorrfit.engine.ranges import Range
-from xcorrfit.engine.resampled import warn_of_samples
 from xcorrfit.engine.selection import OnError, Selection
-from xcorrfit.registry.lookup import Named, resolve
-from xcorrfit.results import layout
-from xcorrfit.results.labelling import labelled
+from xcorrfit.registry.lookup import resolve
+from xcorrfit.results.labelling import result_of
 
 
-@overload
-def fit(
-    data: xr.DataArray,
-    function: str | FitFunction,
-    *,
-    t: Range = None,
-    correlation: str | CorrelationModel = "smoothed",
-    **options: Unpack[FitOptions],
-) -> xr.Dataset: ...
-@overload
-def fit(
-    data: Campaign,
-    function: str | FitFunction,
-    *,
-    t: Range = None,
-    correlation: str | CorrelationModel = "smoothed",
-    **options: Unpack[FitOptions],
-) -> xr.DataTree: ...
+@tree_for_campaign
 def fit(
     data: Data,
     function: str | FitFunction,
@@ -102,111 +75,20 @@ def fit(
     -------
     A Dataset with the parameters, their errors, chi2 and the p-value; lazy if the data is.
     """
-    options = Options.of(
-        {
-            "period": period,
-            "guess": guess,
-            "per_operator": per_operator,
-            "priors": priors,
-            "errors": errors,
-            "n_calibration": n_calibration,
-            "n_bootstrap": n_bootstrap,
-            "keep_samples": keep_samples,
-            "rng": rng,
-            "on_error": on_error,
-        }
-    )
+    options = options_of({n: x for n, x in locals().items() if n in FitOptions.__annotations__})
     curve, model = resolve(function, "function"), resolve(correlation, "correlation")
 
     def one(member: Member) -> xr.Dataset:
         times = member.own(t)
         selection = Selection.of(member.data, times)
-        return fit_selection(selection, curve, model, options_for(member, options), t=times)
+        return result_of(Call.checked(selection, curve, model, options_for(member, options)), times)
 
     return analyse(data, one)
 
 
-def options_for(member: Member, options: Options) -> Options:
-    """The options of one member of a campaign, where a failure is by default only flagged."""
-    own = {name: member.own(getattr(options, name)) for name in ("period", "guess", "priors")}
-    return replace(options, **own, on_error=options.on_error or ("flag" if member.names else None))
+def options_of(given: Mapping[str, Any]) -> Options:
+    """The options that a verb was given, with the defaults of `fit` for the rest."""
+    return checked({**_DEFAULTS, **given})
 
 
-def fit_selection(
-    selection: Selection,
-    function: Named,
-    correlation: Named,
-    options: Options,
-    *,
-    t: Any,
-    scanning: bool = False,
-) -> xr.Dataset:
-    """Fit a selection. `t` is for the record; in a scan, short ranges are flagged, not refused."""
-    data, grid = selection.data, selection.grid()
-    warn_of_samples(data)
-    periodic = formula.needs_period(function.model)
-    period = roles.period_of(data, options.period, function.name if periodic else None)
-    points = selection.points(grid, period)
-    beyond = _beyond_period(selection, period, points) if periodic else xr.Variable((), False)
-    everything = replace(grid.points, period=points.period)
-    for model, seen in ((function.model, everything), (correlation.model, points)):
-        if hasattr(model, "check"):
-            model.check(seen)
-    curve = formula.bind(function.model, everything, options.per_operator)
-    axes = {p.name: parameters.axes_of(p, data, everything) for p in curve.parameters}
-    layout.refuse_clashes(axes, data, points.dims)
-    if options.shared:
-        options = _own_part(options, curve)
-    reader = parameters.Reader(curve.parameters, data, everything, options.shared)
-    guess, priors = reader.guesses(options.guess), reader.priors(options.priors)
-    keys = keys_of(curve.parameters, everything)
-    _require_starts(function.name, curve, keys, {*guess, *(row.key for row in priors)})
-    if not scanning:
-        _require_points(
-            selection, formula.bind(function.model, points, options.per_operator), priors
-        )
-
-    method = Method(
-        options.errors, options.n_calibration, options.n_bootstrap, options.keep_samples
-    )
-    job = Job(
-        grid=grid,
-        function=function.model,
-        per_operator=tuple(options.per_operator),
-        weigher=Weigher(correlation.model, correlation.name),
-        method=method,
-        seed=options.rng,
-        keys=tuple(keys),
-        guessed=tuple(guess),
-        prior_rows=tuple(priors),
-        name_of=selection.namer("The fit", options.on_error),
-        advance=Progress(math.prod(selection.batch.values())),
-    )
-    inputs = {
-        "key": (roles.ensemble_keys(data), []),
-        "beyond": (beyond, []),
-        "guess": parameters.packed(list(guess.values())),
-        "prior_mean": parameters.packed([mean for mean, _ in priors.values()]),
-        "prior_width": parameters.packed([width for _, width in priors.values()]),
-    }
-    n_config = data.sizes["config"]
-    n_draws = max(method.n_calibration, method.n_samples(n_config))
-    work = 6 * (n_config * len(points) + n_draws * len(keys))
-    found = selection.run(job, inputs, period, job.outputs, work)
-
-    settings = {
-        "function": function.name,
-        "correlation": correlation.name,
-        "t": t,
-        **{
-            name: value
-            for name, value in vars(options).items()
-            if name not in ("on_error", "shared")
-        },
-        "parameters": {name: list(own) for name, own in axes.items()},
-        "plugins": {
-            named.name: {"package": named.package, "version": named.version}
-            for named in (function, correlation)
-        },
-    }
-    return labelled(selection, found, axes, period, layout.attributes(settings))
+_DEFAULTS = {n: inspect.signature(fit).parameters[n].default for n in FitOptions.__annotations__}

@@ -1,47 +1,23 @@
 """The verb `scan`: one fit over several ranges."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any, Unpack, overload
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
 
 from xcorrfit.core.arrays import Array
 from xcorrfit.engine import ranges, roles
-from xcorrfit.engine.campaigns import Campaign, Data, Member, analyse
+from xcorrfit.engine.campaigns import Data, Member, analyse, tree_for_campaign
 from xcorrfit.engine.choices import Function, Model, choice_of
-from xcorrfit.engine.options import FitOptions
+from xcorrfit.engine.options import FitOptions, options_for
 from xcorrfit.engine.selection import Selection
 from xcorrfit.verbs.compare import fit_each, flagging
-from xcorrfit.verbs.fit import options_for
 
 Ends = float | Iterable[float] | xr.DataArray | Mapping[Any, Any] | None
 
 
-@overload
-def scan(
-    data: xr.DataArray,
-    function: Function | Sequence[Function],
-    *,
-    t_min: Ends = None,
-    t_max: Ends = None,
-    correlation: Model | Sequence[Model] = "smoothed",
-    **options: Unpack[FitOptions],
-) -> xr.Dataset: ...
-
-
-@overload
-def scan(
-    data: Campaign,
-    function: Function | Sequence[Function],
-    *,
-    t_min: Ends = None,
-    t_max: Ends = None,
-    correlation: Model | Sequence[Model] = "smoothed",
-    **options: Unpack[FitOptions],
-) -> xr.DataTree: ...
-
-
+@tree_for_campaign
 def scan(
     data: Data,
     function: Function | Sequence[Function],

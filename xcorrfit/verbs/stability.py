@@ -1,48 +1,24 @@
 """The verb `stability`: one fit on blocks of the configurations."""
 
 from dataclasses import replace
-from typing import Unpack, overload
+from typing import Unpack
 
 import numpy as np
 import xarray as xr
 
 from xcorrfit.core.arguments import whole_number
 from xcorrfit.engine import roles
-from xcorrfit.engine.campaigns import Campaign, Data, Member, analyse
+from xcorrfit.engine.campaigns import Data, Member, analyse, tree_for_campaign
 from xcorrfit.engine.choices import Function, Models, models_for
-from xcorrfit.engine.options import FitOptions
+from xcorrfit.engine.options import FitOptions, options_for
 from xcorrfit.engine.ranges import Range
 from xcorrfit.engine.selection import Selection
 from xcorrfit.registry.lookup import resolve
 from xcorrfit.results import layout
 from xcorrfit.verbs.compare import fit_each, flagging
-from xcorrfit.verbs.fit import options_for
 
 
-@overload
-def stability(
-    data: xr.DataArray,
-    function: Function,
-    *,
-    n: int = 30,
-    correlations: Models = None,
-    t: Range = None,
-    **options: Unpack[FitOptions],
-) -> xr.Dataset: ...
-
-
-@overload
-def stability(
-    data: Campaign,
-    function: Function,
-    *,
-    n: int = 30,
-    correlations: Models = None,
-    t: Range = None,
-    **options: Unpack[FitOptions],
-) -> xr.DataTree: ...
-
-
+@tree_for_campaign
 def stability(
     data: Data,
     function: Function,

@@ -1,5 +1,7 @@
 """The command `xcorrfit`."""
 
+from typing import Any
+
 import click
 
 from xcorrfit.cli.commands import compare, convert, demo, fit, info, models, scan
@@ -16,7 +18,13 @@ Examples:
 """
 
 
-@click.group(epilog=_EXAMPLES, context_settings={"help_option_names": ["-h", "--help"]})
+class _Group(click.Group):
+    def main(self, *args: Any, **options: Any) -> Any:
+        # On Windows click would expand a quoted glob, which is one ensemble, into several.
+        return super().main(*args, **{"windows_expand_args": False, **options})
+
+
+@click.group(cls=_Group, epilog=_EXAMPLES, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="xcorrfit")
 def main() -> None:
     """Correlated fits of lattice Green functions that stay right with few configurations."""

@@ -1,6 +1,5 @@
 """`--plot`: the picture of each command."""
 
-import io
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ from xcorrfit import plot
 from xcorrfit.cli.reports import Result
 from xcorrfit.engine import roles
 from xcorrfit.engine.campaigns import Data, Member, transform
+from xcorrfit.io.output import replacing
 from xcorrfit.plot.canvas import matplotlib
 from xcorrfit.results import layout
 from xcorrfit.results.trees import results_in
@@ -70,7 +70,5 @@ def _widen(figure: Any) -> None:
 
 
 def save(figure: Any, path: Path) -> None:
-    """Rendered first, so that a failure leaves an old picture whole."""
-    rendered = io.BytesIO()
-    figure.savefig(rendered, format=path.suffix[1:].lower())
-    path.expanduser().write_bytes(rendered.getvalue())
+    with replacing(path) as draft:
+        figure.savefig(draft, format=path.suffix[1:].lower())

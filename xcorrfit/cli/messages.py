@@ -1,12 +1,15 @@
 """Errors and warnings as single messages on standard error, in the command line's own terms."""
 
+import io
 import re
+import sys
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import click
 
-_EXPECTED = (ValueError, OSError, ImportError, MemoryError)
+_EXPECTED = (ValueError, OSError, ImportError)
 _CALLS = {
     r"data\.corrfit\.bin\((\d+)\)": r"--bin \1",
     r"Call \.corrfit\.from_jackknife\(\) first": "Give --from-jackknife",
@@ -39,6 +42,8 @@ class Command(click.Command):
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_, **__: warn(str(message))
@@ -46,14 +51,31 @@ class Command(click.Command):
                 return super().invoke(ctx)
             except (click.ClickException, click.Abort, click.exceptions.Exit, BrokenPipeError):
                 raise
+            except MemoryError as error:
+                raise click.ClickException(reworded(_out_of_memory(error))) from error
             except Exception as error:
                 plain = isinstance(error, _EXPECTED) and str(error)
                 text = str(error) if plain else f"{type(error).__name__}: {error}"
                 raise click.ClickException(reworded(text)) from error
 
 
+def _out_of_memory(error: MemoryError) -> str:
+    if "out of memory" in (said := str(error)):
+        return said
+    return (
+        f"The process ran out of memory{f' ({said})' if said else ''}. Pick less of the data with "
+        "key=, or read it in pieces with chunks=."
+    )
+
+
 def warn(text: str) -> None:
-    click.echo(f"Warning: {reworded(text)}", err=True)
+    remark(f"Warning: {reworded(text)}")
+
+
+def remark(text: str) -> None:
+    """Say something on the way. If nobody listens any more, the work goes on to its files."""
+    with suppress(OSError):
+        click.echo(text, err=True)
 
 
 def with_notes_reworded(summary: str) -> str:

@@ -15,6 +15,7 @@ import xarray as xr
 from xcorrfit import verbs
 from xcorrfit.cli import messages
 from xcorrfit.cli.sources import Source
+from xcorrfit.io.output import write_text
 from xcorrfit.io.write import write_csv, write_netcdf
 from xcorrfit.results import layout, notes
 from xcorrfit.results.rows import batch_of, rows
@@ -84,7 +85,7 @@ class Report:
         if (ending := path.suffix.lower()) == ".csv":
             write_csv(self.table(), path)
         elif ending == ".json":
-            path.expanduser().write_text(self.json() + "\n", encoding="utf-8")
+            write_text(self.json() + "\n", path)
         else:
             write_netcdf(self.fits, path)
 

@@ -1,13 +1,14 @@
-"""What every command that fits does: read, fit, print and write."""
+"""What every command that fits does: read, fit, write and print."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
 from xcorrfit import verbs
-from xcorrfit.cli import clusters, figures, loading, reports, sources
+from xcorrfit.cli import clusters, figures, loading, messages, reports, sources
 from xcorrfit.cli.reports import Report, Result
 from xcorrfit.engine.campaigns import Data
 from xcorrfit.engine.progress import computed
@@ -42,7 +43,7 @@ def run(
     draw: Callable[[Any, Data, Result], None],
     averaged: Sequence[Path] | None = None,
 ) -> Report:
-    """Read, fit, print and write. With `averaged`, also average and write that to those files."""
+    """Read, fit, write and print. With `averaged`, also average and write that to those files."""
     _check_parity(given)
     found = sources.sources(given)
     targets = [(path, reports.FORMATS) for path in (*given["output"], *(averaged or ()))]
@@ -61,13 +62,32 @@ def run(
     some = any((part["status"] == 0).any() for _, part in results_in(result))
     wanted = averaged is not None and some
     report = Report(result, verbs.average(result, debias=given["debias"]) if wanted else None)
-    click.echo(report.json() if given["json"] else report.text())
-    for path in given["output"]:
-        report.write(path)
-    if report.average is not None:
-        for path in averaged or ():
-            Report(report.average).write(path)
-    if figure is not None:
+
+    def picture() -> None:
         draw(figure, data, result)
         figures.save(figure, given["plot"])
+
+    writes: list[Callable[[], None]] = [partial(report.write, path) for path in given["output"]]
+    if report.average is not None:
+        writes += [partial(Report(report.average).write, path) for path in averaged or ()]
+    # Files come first, as the terminal may be gone; and one that fails costs no other output.
+    failures = _attempt([*writes, picture] if pictures else writes)
+    try:
+        click.echo(report.json() if given["json"] else report.text())
+    finally:
+        for failure in failures[:-1]:
+            messages.warn(str(failure))
+        if failures:
+            raise failures[-1]
     return report
+
+
+def _attempt(steps: Sequence[Callable[[], None]]) -> list[Exception]:
+    """Take every step, and give the errors of those that fail."""
+    failures = []
+    for step in steps:
+        try:
+            step()
+        except Exception as error:
+            failures.append(error)
+    return failures

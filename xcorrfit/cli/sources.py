@@ -92,7 +92,7 @@ def _each_file(names: list[str], given: Mapping[str, Any]) -> str:
         return "ensemble"
     together, alone = (_count(where, given) for where in (names[:2], names[0]))
     if together and alone < 2:
-        click.echo(f"Taking the {len(names)} files as one configuration each.", err=True)
+        messages.remark(f"Taking the {len(names)} files as one configuration each.")
         return "config"
     if not alone:
         return "ensemble"  # whose reading says what is wrong

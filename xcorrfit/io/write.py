@@ -3,11 +3,7 @@
 import json
 import os
 import re
-import shutil
-import tempfile
-from collections.abc import Hashable, Iterator, Mapping
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Hashable, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -15,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from xcorrfit.io import stand_ins
+from xcorrfit.io.output import replacing
 from xcorrfit.io.streaming import append_in_slabs, streamable
 
 DiskChunks = Mapping[str, int] | Literal["auto"] | None
@@ -45,7 +42,7 @@ def write_netcdf(
     """
     if isinstance(obj, xr.DataArray):
         obj = _as_dataset(obj)
-    with _replacing(path) as draft:
+    with replacing(path) as draft:
         nodes = obj.subtree if isinstance(obj, xr.DataTree) else [obj]
         _check_chunks(chunks, {dim for node in nodes for dim in node.dims})
         if obj.nbytes <= GATHER_BYTES:
@@ -72,36 +69,15 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     for position, dtype in enumerate(frame.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
             table.isetitem(position, frame.iloc[:, position].astype(object).map(_as_text))
-    with _replacing(path) as draft:
-        table.rename(columns=_as_text).to_csv(draft, index=False, lineterminator="\r\n")
+    table = table.rename(columns=_as_text)
+    with replacing(path) as draft:
+        table.to_csv(draft, index=False, lineterminator="\r\n", errors="backslashreplace")
 
 
 def _as_text(cell: object) -> object:
     if isinstance(cell, str) and FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
         return f"'{cell}"
     return cell
-
-
-@contextmanager
-def _replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """A path to write to, which becomes `path` if the block succeeds."""
-    target = Path(path).expanduser().resolve()
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"Cannot write {path}: there is no folder {target.parent}.")
-    if target.exists() and not target.is_file():
-        raise ValueError(f"Cannot write {path}: it is not a regular file. Name a file.")
-    if not os.access(target if target.exists() else target.parent, os.W_OK):
-        raise PermissionError(f"Cannot write {path}: permission denied.")
-    # A folder, not a file: once it is gone, no straggling task can create the draft again.
-    folder = Path(tempfile.mkdtemp(prefix=".xcorrfit-", dir=target.parent))
-    try:
-        draft = folder / target.name
-        yield draft
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _as_dataset(array: xr.DataArray) -> xr.Dataset:

@@ -8,7 +8,16 @@ import pytest
 
 import xcorrfit
 
-MODELS = ["uncorrelated", "full", "tridiagonal", "pentadiagonal", "smoothed", "truncated", "svdcut"]
+MODELS = [
+    "uncorrelated",
+    "full",
+    "tridiagonal",
+    "pentadiagonal",
+    "smoothed",
+    "truncated",
+    "svdcut",
+    "markov",
+]
 WITHOUT_EXTRAS = """
 import runpy, sys
 sys.modules.update(dict.fromkeys(["matplotlib", "distributed", "h5py", "gvar"]))

@@ -21,7 +21,7 @@ def test_compare_makes_each_models_own_fit(run, pion):
 
 def test_compare_goes_on_past_a_model_that_fails(run, pion):
     rows = run.fits(f"compare {COSH} -t 14:24 --select config=:9")
-    assert len(rows) == 7
+    assert len(rows) == 8
     (full,) = (row for row in rows if row["correlation"] == "full")
     assert (full["energy[0]"], full["outcome"]) == (None, "correlation_refused")
     assert "N = 10" in full["notes"][0]

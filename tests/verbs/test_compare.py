@@ -16,6 +16,7 @@ def test_compare_holds_each_models_own_fit():
         "smoothed",
         "truncated",
         "svdcut",
+        "markov",
     ]
     xr.testing.assert_equal(
         found.sel(correlation="smoothed", drop=True), data.corrfit.fit("cosh", **FEW)

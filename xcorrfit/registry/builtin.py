@@ -1,6 +1,7 @@
 """The built-in models and functions, offered through the same hooks as any plugin's."""
 
 from xcorrfit.correlations.full import Full
+from xcorrfit.correlations.markov import Markov
 from xcorrfit.correlations.pentadiagonal import Pentadiagonal
 from xcorrfit.correlations.smoothed import Smoothed
 from xcorrfit.correlations.svdcut import SvdCut
@@ -22,6 +23,7 @@ def xcorrfit_correlation_models() -> dict[str, type]:
         "smoothed": Smoothed,
         "truncated": Truncated,
         "svdcut": SvdCut,
+        "markov": Markov,
     }
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xcorrfit.core.arrays import Floats
+from xcorrfit.core.data.factors import Sparse
 from xcorrfit.core.data.points import Points, select
 from xcorrfit.core.data.sample import Sample
 from xcorrfit.core.data.weight import Weight, sound
@@ -165,13 +166,24 @@ def _as_weight(answer: object, sample: Sample) -> Weight:
     shape = (*sample.shape, len(sample.points))
     finding = f"`weight` has the shape {answer.shape}, not {shape}"
     require(answer.shape in (shape, shape[-1:]), "shape", finding)
-    if answer._rest is not None:
-        products = answer._vectors.mT @ answer._vectors
+    factor = answer._factor
+    if isinstance(factor, Sparse):
+        require(_ordered(factor), "order", "some points are each other's neighbours, in a circle")
+    elif factor.rest is not None:
+        products = factor.vectors.mT @ factor.vectors
         # A zero vector stands for a mode that the sample lacks.
         lengths = np.diagonal(products, axis1=-2, axis2=-1)
         excess = np.abs(products - np.eye(products.shape[-1]) * (lengths != 0)[..., None])
         require(not (excess > 1e-6).any(), "modes", f"V'V is {excess.max(initial=0):.2g} from 1")
     return answer
+
+
+def _ordered(factor: Sparse) -> bool:
+    """Whether the points can be taken in an order in which each follows its neighbours."""
+    none, placed = factor.sources == np.arange(factor.rank), np.zeros(factor.rank, bool)
+    for _ in range(factor.rank):
+        placed = (placed[factor.sources] | none).all(axis=0)
+    return bool(placed.all())
 
 
 def _inverse(answer: Any, sample: Sample) -> Weight:

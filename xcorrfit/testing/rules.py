@@ -20,6 +20,7 @@ RULES = {
     "symmetric": "The matrix is symmetric.",
     "positive": "The matrix is positive definite, so that the weight is non-negative.",
     "modes": "Eigenvectors that come with `rest` are orthonormal.",
+    "order": "In some order of the points, each comes after its neighbours in a regression.",
     "distribution": "`log_tail` falls from 0 as chi2 grows, and `mean` is positive.",
     "fit": "A fit with the model gives calibrated errors and a p-value.",
     "derivatives": "The derivatives agree with finite differences.",

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from xcorrfit.core import linalg
-from xcorrfit.core.arrays import Floats
+from xcorrfit.core.arrays import Floats, Ints, blocks
 from xcorrfit.core.data.points import Points
+
+_DENSE = 16  # one matrix product is quicker than the pairs, if they are 1/16 of its elements
 
 
 class Sample:
@@ -40,6 +42,7 @@ class Sample:
         n_parameters: int,
         standardised: Callable[[], Floats],
         correlation: Callable[[], Floats] | None = None,
+        between: Callable[[Ints, Ints], Floats] | None = None,
     ) -> None:
         self.points = points
         self.shape = shape
@@ -48,6 +51,7 @@ class Sample:
         self.n_parameters = n_parameters
         self._standardised = standardised
         self._correlation = correlation
+        self._between = between
 
     @classmethod
     def of(cls, data: ArrayLike, points: Points | None = None, n_parameters: int = 0) -> "Sample":
@@ -79,6 +83,19 @@ class Sample:
         matrix = linalg.transpose(self.standardised) @ self.standardised
         matrix /= self.n_rows - 1
         return _frozen(matrix)
+
+    def between(self, first: Ints, second: Ints) -> Floats:
+        """(..., Q): `correlation[..., first, second]` for Q pairs, at a cost linear in Q."""
+        if self._between is not None:
+            return self._between(first, second)
+        size = len(self.points)
+        if size**2 <= _DENSE * len(first):
+            return np.take(self.correlation.reshape(*self.shape, -1), first * size + second, -1)
+        found = np.empty((*self.shape, len(first)))
+        for part in blocks(len(first), 1, size):
+            left, right = (np.take(self.standardised, x[part], axis=-1) for x in (first, second))
+            found[..., part] = np.einsum("...nq,...nq->...q", left, right)
+        return found / (self.n_rows - 1)
 
     @cached_property
     def modes(self) -> tuple[Floats, Floats]:

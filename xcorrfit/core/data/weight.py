@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from xcorrfit.core import linalg
 from xcorrfit.core.arrays import Floats, Ints, Mask
+from xcorrfit.core.data.factors import Modes, Sparse
 
 SINGULAR = 1e-13
 """An eigenvalue of a normalised correlation matrix below this is rounding noise."""
@@ -16,12 +17,11 @@ SINGULAR = 1e-13
 class Weight:
     """A stack of weights W = L L', in units of the points' errors.
 
-    Build one with `from_matrix` or `from_modes`. A member that has no inverse holds NaN.
+    Build one with `from_matrix`, `from_modes` or `from_regressions`. A member that has no inverse
+    holds NaN.
     """
 
-    _vectors: Floats  # (..., D, R)
-    _roots: Floats  # (..., R), the square root of the weight of each vector
-    _rest: Floats | None  # (...), the same for every other direction
+    _factor: Modes | Sparse
 
     @classmethod
     def from_matrix(cls, correlation: ArrayLike) -> "Weight":
@@ -32,7 +32,7 @@ class Weight:
         vectors = linalg.inverse_root(matrix)
         trace = np.einsum("...ij,...ij->...", vectors, vectors)
         roots = np.where(trace < 1 / SINGULAR, 1.0, np.nan)[..., None].repeat(vectors.shape[-1], -1)
-        return cls(vectors, roots, None)
+        return cls(Modes(vectors, roots, None))
 
     @classmethod
     def from_modes(
@@ -51,30 +51,53 @@ class Weight:
                 f"{vectors.shape}; expected (..., R) and (..., D, R)"
             )
         if rest is None or vectors.shape[-1] == vectors.shape[-2]:
-            return cls(vectors, roots, None)
-        return cls(vectors, roots, np.broadcast_to(_inverse_root(rest), roots.shape[:-1]))
+            return cls(Modes(vectors, roots, None))
+        return cls(Modes(vectors, roots, np.broadcast_to(_inverse_root(rest), roots.shape[:-1])))
+
+    @classmethod
+    def from_regressions(
+        cls, neighbours: ArrayLike, coefficients: ArrayLike, variances: ArrayLike
+    ) -> "Weight":
+        """The weight of points that are each predicted from a few others; its cost is linear in D.
+
+        Point d is the sum over k of `coefficients[..., d, k]` times point `neighbours[d, k]`, plus
+        independent noise of `variances[..., d]`. `neighbours` is (D, K), with -1 for none. In some
+        order of the points, each must come after its neighbours.
+        """
+        index, slopes = np.asarray(neighbours), np.asarray(coefficients, dtype=float)
+        roots = _inverse_root(variances)
+        if index.ndim != 2 or slopes.shape[-2:] != index.shape or roots.shape != slopes.shape[:-1]:
+            raise ValueError(
+                f"neighbours {index.shape}, coefficients {slopes.shape} and variances "
+                f"{roots.shape} do not match; expected (D, K), (..., D, K) and (..., D)"
+            )
+        own = np.arange(len(index))
+        if (
+            index.dtype.kind != "i"
+            or ((index < -1) | (index > own[-1]) | (index == own[:, None])).any()
+        ):
+            raise ValueError(
+                f"neighbours must be -1 or the indices of other points, 0 to {own[-1]}"
+            )
+        entries = np.empty((*roots.shape[:-1], index.shape[1] + 1, len(own)))
+        entries[..., 0, :] = roots
+        np.multiply(linalg.transpose(slopes), -roots[..., None, :], out=entries[..., 1:, :])
+        entries[..., 1:, :][..., index.T < 0] = 0
+        return cls(Sparse(np.vstack([own, np.where(index.T < 0, own, index.T)]), entries))
 
     @property
     def shape(self) -> tuple[int, ...]:
         """(..., D): the leading axes, and the number of points."""
-        return self._vectors.shape[:-1]
+        return self._factor.shape
 
     @property
     def rank(self) -> int:
         """The number of directions that count in chi2."""
-        return self._vectors.shape[-1 if self._rest is None else -2]
+        return self._factor.rank
 
     def whiten(self, rows: Floats) -> Floats:
         """rows L: from (..., V, D) to (..., V, rank). The squared length of a row is its chi2."""
-        along = rows @ self._vectors
-        if self._rest is None:
-            along *= self._roots[..., None, :]
-            return along
-        along *= (self._roots - self._rest[..., None])[..., None, :]
-        white = rows * self._rest[..., None, None]
-        if along.size:
-            white += along @ linalg.transpose(self._vectors)
-        return white
+        return self._factor.whiten(rows)
 
     def dense(self) -> Floats:
         """W itself, (..., D, D)."""
@@ -84,41 +107,32 @@ class Weight:
 
 def complete(weight: Weight, white: Floats) -> Floats:
     """white L', so that complete(whiten(rows)) is rows W."""
-    if weight._rest is not None:
-        return weight.whiten(white)
-    return (white * weight._roots[..., None, :]) @ linalg.transpose(weight._vectors)
+    return weight._factor.complete(white)
 
 
 def premultiplied(weight: Weight, scale: Floats) -> Floats | None:
     """diag(scale) L, (..., D, rank), unless the weight is one that needs no such matrix."""
-    if weight._rest is not None:
-        return None
-    return weight._vectors * scale[..., :, None] * weight._roots[..., None, :]
+    return weight._factor.premultiplied(scale)
 
 
 def members(weight: Weight, index: Ints | slice | Mask) -> Weight:
     """Part of a stack, along its first axis."""
-    rest = None if weight._rest is None else weight._rest[index]
-    return Weight(weight._vectors[index], weight._roots[index], rest)
+    return Weight(weight._factor.members(index))
 
 
 def repeated(weight: Weight, shape: tuple[int, ...]) -> Weight:
     """One weight for a whole stack."""
-    vectors = np.broadcast_to(weight._vectors, shape + weight._vectors.shape)
-    roots = np.broadcast_to(weight._roots, shape + weight._roots.shape)
-    rest = None if weight._rest is None else np.broadcast_to(weight._rest, shape)
-    return Weight(vectors, roots, rest)
+    return Weight(weight._factor.repeated(shape))
 
 
 def sound(weight: Weight) -> Mask:
     """Which members are free of NaN."""
-    total = weight._vectors.sum(axis=(-1, -2)) + weight._roots.sum(axis=-1)
-    return np.isfinite(total if weight._rest is None else total + weight._rest)
+    return weight._factor.sound()
 
 
 def storage(weight: Weight) -> int:
     """Numbers held by one member."""
-    return weight._vectors.shape[-1] * weight._vectors.shape[-2]
+    return weight._factor.storage
 
 
 def _inverse_root(eigenvalues: ArrayLike) -> Floats:

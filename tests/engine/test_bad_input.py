@@ -51,8 +51,8 @@ POINT = (DATA.t == 17) & (DATA.operator == "b")
         (
             DATA,
             "cosh(states=2)",
-            {"priors": {"energy": np.cumsum(gvar.gvar(["1(1)"] * 2))}},
-            "correlated",
+            {"priors": {"energy": gvar.gvar("1(1)") * np.array([1, 2])}},
+            "correlated so fully",
         ),
         (DATA, lambda t, a, m: a * cosh(t, m), {"guess": {"a": 1}}, r"guess=\{'m'"),
         (DATA, lambda t, chi2: chi2 * t, {"guess": {"chi2": 1}}, "clash"),

@@ -1,28 +1,43 @@
-"""From the arguments `guess` and `priors` to numbers for each parameter."""
+"""From the arguments `guess`, `priors` and `fixed` to numbers for each parameter."""
 
-import re
+from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from numbers import Real
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from xcorrfit.core.data.points import Key, Parameter, Points, keys_of, spell_element
+from xcorrfit.core.data.points import Key, Parameter, Points, keys_of, layout_of, spell_element
 from xcorrfit.core.solving.priors import Row
 from xcorrfit.engine.roles import aligned, batch_sizes, labels_of
+from xcorrfit.engine.spellings import mean_and_width, table_of
 from xcorrfit.extras import require
 
-_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)"
-_COMPACT = re.compile(rf"\s*({_NUMBER})\s*\(({_NUMBER})\)\s*(?:[eE]([+-]?\d+))?\s*")
-_SPELT_OUT = re.compile(rf"\s*({_NUMBER}(?:[eE][+-]?\d+)?)\s*(?:\+/?-|±)\s*(\S+)\s*")
+Values = dict[Key, xr.Variable]
+Constraints = dict[Row, tuple[xr.Variable, xr.Variable]]
+"""The mean and the width of each row, over batch dims."""
+
+
+class Stated(NamedTuple):
+    """One prior as it was given. `gvar` is None if it was not one."""
+
+    row: Row
+    mean: xr.Variable
+    width: xr.Variable
+    gvar: Any
 
 
 def axes_of(parameter: Parameter, data: xr.DataArray, points: Points) -> dict[str, list[Any]]:
     """The dims of a parameter's variable in the result, with their labels."""
     joint = {dim: labels_of(data, dim) for dim in points.dims} if parameter.per_operator else {}
     return {**joint, **{dim: list(labels) for dim, labels in parameter.axes.items()}}
+
+
+def prior_names(parameters: Sequence[Parameter]) -> dict[str, Parameter]:
+    """The keys that `priors` may have. A parameter that is itself called log_x keeps its name."""
+    named = {name: p for p in parameters for name in (p.name, p.gaps) if name is not None}
+    return named | {f"log_{p.name}": p for p in parameters if f"log_{p.name}" not in named}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,37 +49,37 @@ class Reader:
     points: Points
     spare: bool
 
-    def guesses(self, guess: Mapping[str, Any] | None) -> dict[Key, xr.Variable]:
-        """A value over batch dims for each number that `guess` covers."""
+    def guesses(self, guess: Mapping[str, Any] | None, argument: str = "guess") -> Values:
+        """A value over batch dims for each number that `guess`, or `fixed`, covers."""
         named = {parameter.name: parameter for parameter in self.parameters}
-        found = {}
-        for name, value in _by_name(guess, "guess", list(named)).items():
-            what = f"guess[{name!r}]"
+        found: Values = {}
+        for name, value in _by_name(guess, argument, list(named)).items():
+            what = f"{argument}[{name!r}]"
             for key, leaf in self._leaves(value, named[name], what, pairs=False):
-                found[key] = self._number(leaf, what)
+                add_value(found, key, self._number(leaf, what), argument)
         return found
 
-    def priors(
-        self, priors: Mapping[str, Any] | None
-    ) -> dict[Row, tuple[xr.Variable, xr.Variable]]:
-        """A mean and a width over batch dims for each number that has a prior."""
-        named = {name: p for p in self.parameters for name in (p.name, p.gaps) if name is not None}
+    def priors(self, priors: Mapping[str, Any] | None) -> Constraints:
+        return constraints(self.stated(priors), {}, {})
+
+    def stated(self, priors: Mapping[str, Any] | None) -> list[Stated]:
+        """The prior on each number that has one, in the order of the parameters."""
+        named = prior_names(self.parameters)
         given = _by_name(priors, "priors", list(named))
-        found, gvars = {}, {}
-        for name in [name for name in named if name in given]:
+        found = []
+        for name in [name for p in self.parameters for name in named if named[name] is p]:
+            if name not in given:
+                continue
             parameter, what = named[name], f"priors[{name!r}]"
-            if (log := name == parameter.gaps) and parameter.name in given:
-                raise ValueError(f"Give priors on {parameter.name!r} or on {name!r}, not on both.")
-            keys = keys_of([parameter], self.points)
-            below = dict(zip(keys[1:], keys, strict=False)) if log else {}
+            keys = keys_of([parameter], self.points) if name == parameter.gaps else []
+            below = {key: low for key, low in zip(keys[1:], keys, strict=False) if key[1] == low[1]}
             for key, leaf in self._leaves(given[name], parameter, what, pairs=True):
-                gvars.update({id(leaf): leaf} if hasattr(leaf, "sdev") else {})
-                mean, width = (self._number(part, what) for part in _pair(leaf, what))
+                mean, width = (self._number(part, what) for part in mean_and_width(leaf, what))
                 if not (width.values > 0).all():
                     where = spell_element(name, key[1] + key[2])
                     raise ValueError(f"The prior on {where} needs a positive width.")
-                found[Row(key, log, below.get(key))] = mean, width
-        _refuse_correlated(list(gvars.values()))
+                row = Row(key, name != parameter.name, below.get(key))
+                found.append(Stated(row, mean, width, leaf if hasattr(leaf, "sdev") else None))
         return found
 
     def _number(self, value: Any, what: str) -> xr.Variable:
@@ -79,7 +94,7 @@ class Reader:
         """Each number of the parameter with its part of `value`, which broadcasts as in NumPy."""
         axes = axes_of(parameter, self.data, self.points)
         shape = tuple(map(len, axes.values()))
-        table = _table(value, axes, what, pairs)
+        table = table_of(value, axes, what, pairs)
         if self.spare and table.ndim and (parameter.axes or not shape):
             table = table[..., : shape[-1] if shape else 1]
         if isinstance(value, list) and table.shape == (1,) and shape[-1:] > (1,):
@@ -95,9 +110,86 @@ class Reader:
             raise ValueError(
                 f"{what} has the shape {table.shape}, but the parameter has {sizes or 'one value'}."
             ) from None
-        for key, leaf in zip(keys_of([parameter], self.points), table.flat, strict=True):
+        for key, leaf in zip(layout_of([parameter], self.points), table.flat, strict=True):
             if leaf is not None:
                 yield key, leaf
+
+
+def add_value(values: Values, key: Key, value: xr.Variable, argument: str) -> None:
+    """Several elements may be one parameter: mirror images, or a shared one in each channel."""
+    if not values.setdefault(key, value).broadcast_equals(value):
+        raise ValueError(
+            f"{argument} gives {_spelt(key)} two different values. A symmetric or shared element "
+            "is one parameter: give it one value, and None elsewhere."
+        )
+
+
+def constraints(stated: Sequence[Stated], fixed: Values, guess: Values) -> Constraints:
+    """One row for each prior and each held value. A prior on what is held has no effect."""
+    priors: dict[Key, Stated] = {}
+    for prior in stated:
+        row, first = prior.row, priors.setdefault(prior.row.key, prior)
+        if first.row != row:
+            raise ValueError(
+                f"{_spelt(row.key)} has two priors. Give one on the parameter or on a logarithm, "
+                "not on both: put None in its place in the other list."
+            )
+        if first is not prior and not (
+            first.mean.broadcast_equals(prior.mean) and first.width.broadcast_equals(prior.width)
+        ):
+            raise ValueError(
+                f"{_spelt(row.key)} has two different priors. A symmetric or shared element is "
+                "one parameter: give it one prior, and None elsewhere."
+            )
+        if row.log:
+            _require_positive(row, fixed, "fixed")
+            _require_positive(row, {**guess, **fixed}, "guess")
+    kept = [p for p in priors.values() if not {p.row.key, p.row.below} <= {*fixed, None}]
+    # The width of a held value's row is arbitrary, and small so that the value counts as known.
+    held = {
+        Row(key, held=True): (x, x.copy(data=1e-3 * np.where(x.values == 0, 1, abs(x.values))))
+        for key, x in fixed.items()
+    }
+    return {prior.row: (prior.mean, prior.width) for prior in _tied(kept)} | held
+
+
+def _require_positive(row: Row, values: Values, argument: str) -> None:
+    if row.key not in values or (row.below is not None and row.below not in values):
+        return
+    excess = values[row.key] if row.below is None else values[row.key] - values[row.below]
+    if (lowest := float(excess.values.min())) <= 0:
+        what = _spelt(row.key) + ("" if row.below is None else f" - {_spelt(row.below)}")
+        raise ValueError(
+            f"{argument} puts {what} at {lowest:g}, but its prior is on the logarithm, which needs "
+            "a positive value. Change the value, or put the prior on the parameter itself."
+        )
+
+
+def _tied(priors: list[Stated]) -> list[Stated]:
+    """With the correlations of their gvars. One gvar that serves many numbers ties none of them."""
+    gvars = {id(prior.gvar): prior.gvar for prior in priors if prior.gvar is not None}
+    if len(gvars) < 2:
+        return priors
+    matrix = require("gvar", extra="gvar", purpose="A gvar prior").evalcorr(list(gvars.values()))
+    tied = (np.abs(matrix - np.eye(len(gvars))) > 1e-9).any(axis=1)
+    places = {name: place for place, name in enumerate(np.array(list(gvars))[tied].tolist())}
+    matrix, uses = matrix[np.ix_(tied, tied)], Counter(id(prior.gvar) for prior in priors)
+    if places and (max(uses[name] for name in places) > 1 or np.linalg.eigvalsh(matrix)[0] < 1e-12):
+        names = ", ".join(_spelt(prior.row.key) for prior in priors if id(prior.gvar) in places)
+        raise ValueError(
+            f"The priors on {names} are correlated so fully that some are combinations of the "
+            "others. Give each a gvar with some freedom of its own, or make them one parameter."
+        )
+    return [
+        prior
+        if (place := places.get(id(prior.gvar))) is None
+        else prior._replace(row=replace(prior.row, place=place, ties=tuple(matrix[place].tolist())))
+        for prior in priors
+    ]
+
+
+def _spelt(key: Key) -> str:
+    return spell_element(key[0], key[1] + key[2])
 
 
 def packed(values: Sequence[xr.Variable]) -> tuple[xr.Variable, list[Hashable]]:
@@ -115,80 +207,3 @@ def _by_name(given: Mapping[str, Any] | None, what: str, names: list[str]) -> Ma
     if unknown := [name for name in given if name not in names]:
         raise ValueError(f"{what} names {unknown[0]!r}, but the parameters are {names}.")
     return given
-
-
-def _table(value: Any, axes: dict[str, list[Any]], what: str, pairs: bool) -> np.ndarray[Any, Any]:
-    """`value` as an array of objects, each of which describes one number."""
-    if pairs and _is_pair(value):
-        means, widths = np.broadcast_arrays(*(_table(part, axes, what, False) for part in value))
-        return np.asarray(np.frompyfunc(_Pair, 2, 1)(means, widths), dtype=object)
-    if isinstance(value, xr.DataArray) and set(value.dims) & set(axes):
-        table = np.empty([len(x) if dim in value.dims else 1 for dim, x in axes.items()], object)
-        own = {dim: labels for dim, labels in axes.items() if dim in value.dims}
-        try:
-            value = value.sel(own)
-        except (KeyError, IndexError):
-            raise ValueError(f"{what} must have a value for each of {own}.") from None
-        for index in np.ndindex(table.shape):
-            table[index] = value.isel({d: i for d, i in zip(axes, index, strict=True) if d in own})
-        return table
-    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
-        parts = [_table(part, {}, what, pairs) for part in value]
-        if len({part.shape for part in parts}) != 1:
-            raise ValueError(f"{what} is empty, or its rows have different lengths.")
-        return np.stack(parts)
-    table = np.empty((), object)
-    table[()] = value
-    return table
-
-
-@dataclass(frozen=True)
-class _Pair:
-    mean: Any
-    width: Any
-
-
-def _is_pair(value: Any) -> bool:
-    """(mean, width), rather than two priors: a tuple of plain numbers or arrays, or two numbers."""
-
-    def plain(part: Any) -> bool:
-        if isinstance(part, list):
-            return all(map(plain, part))
-        return isinstance(part, Real | xr.DataArray) or (
-            isinstance(part, np.ndarray) and part.dtype != object
-        )
-
-    if not isinstance(value, tuple | list) or len(value) != 2:
-        return False
-    return (
-        all(map(plain, value))
-        if isinstance(value, tuple)
-        else all(isinstance(x, Real) for x in value)
-    )
-
-
-def _pair(leaf: Any, what: str) -> tuple[Any, Any]:
-    if isinstance(leaf, _Pair):
-        return leaf.mean, leaf.width
-    if hasattr(leaf, "sdev"):
-        return leaf.mean, leaf.sdev
-    if isinstance(leaf, str) and (match := _COMPACT.fullmatch(leaf)):
-        mean, width, exponent = match[1], match[2], int(match[3] or 0)
-        digits = 0 if "." in width else len(mean.partition(".")[2])
-        return float(f"{mean}e{exponent}"), float(f"{width}e{exponent - digits}")
-    if isinstance(leaf, str) and (match := _SPELT_OUT.fullmatch(leaf)):
-        return float(match[1]), float(match[2])
-    raise ValueError(
-        f"{what} holds {leaf!r}. Write a prior as (mean, width), as '0.5(2)' or as a gvar, and "
-        "give a list of those for one prior per state."
-    )
-
-
-def _refuse_correlated(gvars: list[Any]) -> None:
-    if len(gvars) > 1:
-        correlation = require("gvar", extra="gvar", purpose="A gvar prior").evalcorr(gvars)
-        if np.abs(correlation - np.eye(len(gvars))).max() > 1e-9:
-            raise ValueError(
-                "Some of the gvars in priors are correlated, and priors must be independent. "
-                "Pass (g.mean, g.sdev) to ignore that, or use 'log_gap' to tie the energies."
-            )

@@ -1,7 +1,7 @@
 """The options of exp, cosh and sinh."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -16,12 +16,13 @@ from xcorrfit.functions.ladder import Ladder
 class Exp:
     """Sum of A exp(-E t), for correlators that are not periodic or are far from the midpoint.
 
-    `oscillating` adds states times (-1)^t. With `factorized`, A_ij = Z_i Z_j.
+    `oscillating` adds states times `oscillating_sign` (-1)^t. With `factorized`, A_ij = Z_i Z_j.
     """
 
     states: int = 1
     oscillating: int = 0
     factorized: bool = False
+    oscillating_sign: int = field(default=1, kw_only=True)
 
     needs_period: ClassVar[bool] = False
 
@@ -29,6 +30,7 @@ class Exp:
         whole_number("oscillating", self.oscillating, least=0)
         whole_number("states", self.states, least=0 if self.oscillating else 1)
         one_of("factorized", self.factorized, (False, True))
+        one_of("oscillating_sign", self.oscillating_sign, (1, -1))
 
     def check(self, points: Points) -> None:
         if self.factorized and points.dims not in ((), ("source", "sink")):
@@ -45,7 +47,8 @@ class Exp:
             )
 
     def bind(self, points: Points) -> Ladder:
-        return Ladder(points, self.states, self.oscillating, self.factorized, self._parity(points))
+        counts, parity = (self.states, self.oscillating), self._parity(points)
+        return Ladder(points, *counts, self.factorized, parity, self.oscillating_sign)
 
     def _parity(self, points: Points) -> Floats | None:
         """(D,): the sign of the term that runs backwards from the period, if there is one."""

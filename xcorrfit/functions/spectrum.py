@@ -15,7 +15,8 @@ class Spectrum(Curve):
     """S = states + oscillating states, with energies (M, S) and couplings (M, C, S).
 
     The couplings are one amplitude for each operator or, if `factorized`, one overlap for each
-    label of a source or a sink. `parity` (D,) is the sign of the backward term, or None.
+    label of a source or a sink. `parity` (D,) is the sign of the backward term, or None. The
+    oscillating states go as `oscillating_sign` (-1)^t.
     """
 
     points: Points
@@ -23,6 +24,7 @@ class Spectrum(Curve):
     oscillating: int
     factorized: bool
     parity: Floats | None
+    oscillating_sign: int = 1
 
     def __post_init__(self) -> None:
         labels = self.points.operators
@@ -80,7 +82,7 @@ class Spectrum(Curve):
             backward *= t - period
             slope += backward
         if oscillates:
-            signs = 1 - 2 * (t % 2)
+            signs = self.oscillating_sign * (1 - 2 * (t % 2))
             value *= signs
             slope *= signs
         return value, slope

@@ -153,7 +153,7 @@ def _check_arguments(curve: formula.Formula, truth: Floats) -> None:
         if method is not None:
             given = {name: truth[None, used] for name, used in curve.used.items()}
             with suppress(Exception):  # it may take scalars only; its errors are seen elsewhere
-                method(curve.points.t.copy(), **given, **curve.fixed)
+                method(curve.points.t.copy(), **given, **curve.given)
             for name, used in curve.used.items():
                 require(np.array_equal(given[name][0], truth[used]), "inputs", f"{name} changed")
 

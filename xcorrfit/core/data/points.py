@@ -1,12 +1,12 @@
 """The points of one fit, and the parameters that a function gives them."""
 
 import itertools
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from xcorrfit.core.arrays import Floats, Ints, Mask
+from xcorrfit.core.arrays import Array, Floats, Ints, Mask
 
 Label = tuple[Hashable, ...]
 Key = tuple[str, Label, Label]
@@ -29,6 +29,9 @@ class Points:
         The jointly fitted dims: (), ("operator",), ("source", "sink"), ...
     period
         The lattice's time extent, if it is known.
+    coordinates
+        Those of the data's coordinates that the function asks for: (D,) if they differ between
+        the points, and () if not.
     """
 
     t: Floats
@@ -36,6 +39,7 @@ class Points:
     operators: tuple[Label, ...] = ((),)
     dims: tuple[str, ...] = ()
     period: float | None = None
+    coordinates: Mapping[str, Array] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.t)
@@ -45,7 +49,8 @@ def select(grid: Points, keep: Mask, period: float | None) -> Points:
     """The points of `grid` that `keep` marks, without the operators that are left with none."""
     present, operator = np.unique(grid.operator[keep], return_inverse=True)
     labels = tuple(grid.operators[index] for index in present)
-    return Points(grid.t[keep], operator, labels, grid.dims, period)
+    coordinates = {name: x[keep] if x.ndim else x for name, x in grid.coordinates.items()}
+    return Points(grid.t[keep], operator, labels, grid.dims, period, coordinates)
 
 
 def describe(points: Points, index: int) -> str:
@@ -69,6 +74,12 @@ class Parameter:
         The function is linear in it, or nearly so, and the solver may solve for it directly.
     gaps
         The name under which priors on log(x0), log(x1 - x0), ... are given.
+    transpose_of
+        It equals the parameter of this name with the last two axes exchanged, and has no place in
+        the flat vector. With its own name it is symmetric, and its upper triangle has.
+    channel
+        In a joint fit: it is that channel's parameter of this name. `axes` then says which of its
+        elements, beginning with the dims of that channel's operators if it is per operator there.
     """
 
     name: str
@@ -76,16 +87,37 @@ class Parameter:
     axes: dict[str, Sequence[Hashable]] = field(default_factory=dict)
     linear: bool = False
     gaps: str | None = None
+    transpose_of: str | None = None
+    channel: str | None = None
 
 
 def keys_of(parameters: Sequence[Parameter], points: Points) -> list[Key]:
     """One key for each of the P numbers, in the order of the flat parameter vector."""
+    return [key for p in parameters for key in _elements(p, points) if _same_as(p, key) is key]
+
+
+def layout_of(parameters: Sequence[Parameter], points: Points) -> list[Key]:
+    """The key of each element of the parameters' arrays. Those of mirror images are repeats."""
+    return [_same_as(p, key) for p in parameters for key in _elements(p, points)]
+
+
+def _elements(parameter: Parameter, points: Points) -> list[Key]:
+    name = parameter.name if parameter.channel is None else f"{parameter.channel}/{parameter.name}"
     return [
-        (parameter.name, operator, labels)
-        for parameter in parameters
+        (name, operator, labels)
         for operator in (points.operators if parameter.per_operator else [()])
         for labels in itertools.product(*parameter.axes.values())
     ]
+
+
+def _same_as(parameter: Parameter, key: Key) -> Key:
+    if parameter.transpose_of is None:
+        return key
+    *others, row, column = key[2]
+    order = list(list(parameter.axes.values())[-1])
+    if parameter.transpose_of == parameter.name and order.index(row) <= order.index(column):
+        return key
+    return parameter.transpose_of, key[1], (*others, column, row)
 
 
 def spell_element(name: str, labels: Sequence[Hashable]) -> str:

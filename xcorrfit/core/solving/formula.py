@@ -35,8 +35,17 @@ def needs_period(function: Any) -> bool:
     return period is not None and period.default is period.empty
 
 
+def coordinates_asked(function: Any) -> list[str]:
+    """The names of the coordinates that a function receives, if the data has them."""
+    if hasattr(function, "bind"):
+        return list(getattr(function, "coordinates", ()))
+    arguments = list(inspect.signature(function).parameters.values())[1:]
+    named = [a.name for a in arguments if a.kind in (a.POSITIONAL_OR_KEYWORD, a.KEYWORD_ONLY)]
+    return [name for name in named if name != "period"]
+
+
 class Formula(Curve):
-    """A pointwise function whose arguments after `t`, other than `period`, are the parameters."""
+    """A pointwise function. After `t`, what is not `period` or a coordinate is a parameter."""
 
     def __init__(
         self, function: Callable[..., Any], points: Points, per_operator: Sequence[str]
@@ -44,7 +53,11 @@ class Formula(Curve):
         self.function, self.points = function, points
         self.name = getattr(function, "__name__", type(function).__name__)
         arguments = list(inspect.signature(function).parameters.values())[1:]
-        fitted = [a for a in arguments if a.kind is a.POSITIONAL_OR_KEYWORD and a.name != "period"]
+        known = {"period": points.period} if points.period is not None else {}
+        given: dict[str, Any] = {**points.coordinates, **known}
+        self.given = {a.name: given[a.name] for a in arguments if a.name in given}
+        positional = [a for a in arguments if a.kind is a.POSITIONAL_OR_KEYWORD]
+        fitted = [a for a in positional if a.name not in (*given, "period")]
         if not fitted or any(a.kind is a.VAR_POSITIONAL for a in arguments):
             raise ValueError(
                 f"Cannot find the parameters of {self.name}: write it as f(t, a, b, ...), with "
@@ -59,8 +72,6 @@ class Formula(Curve):
         self.defaults = {a.name: a.default for a in fitted if a.default is not a.empty}
         if not hasattr(function, "guess"):
             self.needs_guess = tuple(name for name in names if name not in self.defaults)
-        periodic = points.period is not None and any(a.name == "period" for a in arguments)
-        self.fixed = {"period": points.period} if periodic else {}
         linear = function.linear if hasattr(function, "linear") else self._seem_linear(names)
         self.parameters = tuple(Parameter(n, n in own, linear=n in linear) for n in names)
 
@@ -79,7 +90,7 @@ class Formula(Curve):
         rows = np.zeros((len(values), self.size + 1, len(self.points)))
         rows[:, -1] = value = self._call(arguments)
         if hasattr(self.function, "derivatives"):
-            slopes = self.function.derivatives(self.points.t, **arguments, **self.fixed)
+            slopes = self.function.derivatives(self.points.t, **arguments, **self.given)
             self._check("derivatives", slopes, value.shape)
         else:
             slopes = {name: self._difference(arguments, name, value) for name in arguments}
@@ -95,7 +106,7 @@ class Formula(Curve):
             t, guesses = self.points.t, []
             for at in self._by_operator:
                 mean, error = (np.ascontiguousarray(x[:, at]) for x in (target.mean, target.error))
-                guesses.append(self.function.guess(t[at], mean, error, **self.fixed))
+                guesses.append(self.function.guess(t[at], mean, error, **self._given_at(at)))
                 self._check("guess", guesses[-1], (len(own),))
             for name, slots in self.slots.items():
                 each = np.stack([np.broadcast_to(g[name], len(own)) for g in guesses], axis=-1)
@@ -116,7 +127,7 @@ class Formula(Curve):
             # These values are arbitrary, and may lie outside the function's domain.
             with contextlib.suppress(Exception), np.errstate(all="ignore"):
                 a, b, c = (
-                    self.function(self.points.t, **{**probe, name: k * value}, **self.fixed)
+                    self.function(self.points.t, **{**probe, name: k * value}, **self.given)
                     for k in (1, 2, 3)
                 )
                 if np.abs(a - 2 * b + c).max() < 1e-9 * np.abs(c - a).max():
@@ -127,6 +138,9 @@ class Formula(Curve):
     def _by_operator(self) -> list[Any]:
         return [self.points.operator == index for index in range(len(self.points.operators))]
 
+    def _given_at(self, at: Any) -> dict[str, Any]:
+        return {name: x[at] if np.ndim(x) else x for name, x in self.given.items()}
+
     def _call(self, arguments: Mapping[str, Floats]) -> Floats:
         """The function (M, D) for parameters of shape (M, 1) or (M, D)."""
         if self.stacks is None:
@@ -134,7 +148,7 @@ class Formula(Curve):
         return self._at_once(arguments) if self.stacks else self._one_by_one(arguments)
 
     def _at_once(self, arguments: Mapping[str, Floats]) -> Floats:
-        value = self.function(self.points.t, **arguments, **self.fixed)
+        value = self.function(self.points.t, **arguments, **self.given)
         shape = (len(next(iter(arguments.values()))), len(self.points))
         return np.broadcast_to(np.asarray(value, dtype=float), shape)
 
@@ -142,11 +156,11 @@ class Formula(Curve):
         full = np.broadcast_arrays(*arguments.values(), self.points.t)[:-1]
         value = np.empty(full[0].shape)
         for at in self._by_operator:
-            t = self.points.t[at]
+            t, given = self.points.t[at], self._given_at(at)
             for member, scalars in enumerate(zip(*(x[:, at.argmax()] for x in full), strict=True)):
                 named = dict(zip(arguments, scalars, strict=True))
                 try:
-                    row = np.asarray(self.function(t, **named, **self.fixed), dtype=float)
+                    row = np.asarray(self.function(t, **named, **given), dtype=float)
                 except ArithmeticError:  # math.exp overflows where np.exp gives inf
                     row = np.array(np.nan)
                 if row.shape not in ((), t.shape):

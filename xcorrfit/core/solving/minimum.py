@@ -15,7 +15,10 @@ from xcorrfit.core.solving.priors import PriorRows
 
 @dataclass(frozen=True, eq=False)
 class Minimum:
-    """B best fits. Data is in units of its standard error, and priors of their widths."""
+    """B best fits. Data is in units of its standard error; priors are independent unit normals.
+
+    A held parameter has the variance of the row that pins it, and no tie to anything else.
+    """
 
     values: Floats  # (B, P)
     fitted: Floats  # (B, D), in the data's own units
@@ -32,6 +35,14 @@ class Minimum:
         return Minimum(*(getattr(self, field.name)[fits] for field in fields(self)))
 
 
+def lowest_resolved(curve: Curve, values: Floats, errors: Floats) -> Mask:
+    """(M,): the lowest state is degenerate with the next if its own error spans their gap."""
+    first = curve.parameters[0]
+    if not first.gaps or len(keys_of([first], curve.points)) < 2:
+        return np.ones(len(values), bool)
+    return errors[:, 0] < np.abs(values[:, 1] - values[:, 0])
+
+
 def find_minimum(curve: Curve, objective: Objective) -> Minimum:
     """Minimise chi2 from the curve's starting values, whatever the seed or the error method."""
     starts = curve.starts(objective)
@@ -43,14 +54,16 @@ def find_minimum(curve: Curve, objective: Objective) -> Minimum:
     solution = objective.solve(curve, starts, tolerance=1e-13, max_steps=600, cold=True)
     values = objective.tidied(curve, solution.values)[:, 0]
 
+    priors = objective.priors
+    keys = keys_of(curve.parameters, curve.points)
+    constraints = PriorRows(priors.rows, keys)
     rows = curve.evaluate(values)
+    rows[:, constraints.held] = 0
     fitted = rows[:, -1].copy()
     rows[:, -1] -= objective.mean
     rows /= objective.error[:, None]
     white = objective.weight.whiten(rows)
-    priors = objective.priors
-    keys = keys_of(curve.parameters, curve.points)
-    prior_rows = PriorRows(priors.rows, keys).residuals(values, priors.mean, priors.width)
+    prior_rows = constraints.residuals(values, priors.mean, priors.width)
     together = np.concatenate([white, prior_rows], axis=-1)
     gram = together @ linalg.transpose(together)
     covariance = linalg.inverse(gram[:, :-1, :-1])
@@ -61,10 +74,10 @@ def find_minimum(curve: Curve, objective: Objective) -> Minimum:
     converged = solution.converged[:, 0]
     healthy = ((inflation > 0) & (inflation < np.where(converged, 1e13, 1e8)[:, None])).all(-1)
     errors = np.sqrt(linalg.diagonal(covariance))
+    errors[:, constraints.held] = 0
     healthy &= curve.determined(values, errors)
-    if curve.parameters[0].gaps and not len(priors) and len(keys) > 1 and keys[1][0] == keys[0][0]:
-        # The lowest state is degenerate with the next if its own error spans their gap.
-        healthy &= errors[:, 0] < np.abs(values[:, 1] - values[:, 0])
+    if not priors.informative:
+        healthy &= lowest_resolved(curve, values, errors)
     return Minimum(
         values=values,
         fitted=fitted,

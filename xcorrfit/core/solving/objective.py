@@ -47,7 +47,8 @@ class Objective:
             # A fixed low-discrepancy set that begins at the priors' centre: the fit must not
             # depend on the seed.
             steps = np.sqrt(_primes(len(priors)))
-            uniform = (0.5 + np.arange(_PRIOR_STARTS)[:, None] * steps) % 1
+            count = _PRIOR_STARTS if priors.informative else 1
+            uniform = (0.5 + np.arange(count)[:, None] * steps) % 1
             found.append(priors.draw(keys, 0.7 * ndtri(uniform)))
         return np.concatenate(found, axis=1)
 
@@ -70,7 +71,9 @@ class Objective:
             before, after = (
                 (rows.residuals(x, mean, width)[:, -1] ** 2).sum(-1) for x in (flat, tidy)
             )
-            tidy = np.where((after > before + 1e-9)[:, None], flat, tidy)
+            worse = (after > before + 1e-9) | (np.isnan(after) & ~np.isnan(before))
+            worse |= (tidy[:, rows.held] != flat[:, rows.held]).any(axis=1)
+            tidy = np.where(worse[:, None], flat, tidy)
         return tidy.reshape(values.shape)
 
     def solve(
@@ -90,6 +93,8 @@ class Objective:
         linear_names = {parameter.name for parameter in curve.parameters if parameter.linear}
         linear = np.flatnonzero([key[0] in linear_names for key in keys])
         bound = replace(self, priors=self.priors.on(keys))
+        if cold:
+            starts = bound.priors.admitted(keys, starts)
         result = Solution(
             np.empty(starts.shape),
             np.empty((fits, count)),
@@ -161,6 +166,8 @@ class _Stack:
         same = len(self.scale) == 1 or (everyone and self.count == 1)
         owner = slice(None) if same else index // self.count
         rows = self.curve.evaluate(values)
+        if len(held := self.prior_rows.held):
+            rows[:, held] = 0
         rows[:, -1] -= self.mean if everyone else self.mean[index]
         joined = rows.reshape(1, -1, rows.shape[-1]) if self.alone else rows
         if self.matrix is None:

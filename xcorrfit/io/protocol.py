@@ -28,6 +28,8 @@ class ReadOptions:
         Call it with a sentence of evidence, for `xcorrfit info`.
     warn
         The same, for what the user must see unasked.
+    period
+        As given to `read`, which sets the coordinate itself.
     """
 
     key: str | None = None
@@ -37,10 +39,17 @@ class ReadOptions:
     one_config: bool = False
     note: Callable[[str], None] = ignore
     warn: Callable[[str], None] = ignore
+    period: int | None = None
 
 
 class Reader(Protocol):
-    """A file format. Offer the class through the hook `xcorrfit_readers`."""
+    """A file format. Offer the class through the hook `xcorrfit_readers`.
+
+    Two members are optional. `read_files(paths, options)` is called in place of `read`, with all
+    the files of a glob, by a format that numbers its own configurations. It returns the same, and
+    its errors name the file. `yields_to_columns = True` leaves a file to the text reader when the
+    caller names its columns.
+    """
 
     def recognises(self, path: Path, head: bytes) -> bool:
         """Whether the file is of this format. `head` is its first 64 KiB, decompressed."""

@@ -45,7 +45,7 @@ def read(
     period: int | None = None,
     chunks: Chunks = None,
 ) -> xr.DataArray | xr.Dataset:
-    """Read correlators from netCDF, HDF5, NumPy, pyerrors or text files.
+    """Read correlators from netCDF, HDF5, NumPy, pyerrors, text or a production code's files.
 
     Parameters
     ----------
@@ -55,8 +55,8 @@ def read(
     format
         A reader or its name. By default the file's content decides.
     key
-        Which correlator: a tag or path, a group, a pattern with `*`, or a name whose fields
-        become dims, as in "1s0.{source}{sink}".
+        Which correlator: a tag or path, a group, a pattern with `*`, parts of a path with
+        spaces between them, or a name whose fields become dims, as in "1s0.{source}{sink}".
     dims
         The names of a bare array's axes, in order. "reim" names an axis of real and
         imaginary parts.
@@ -117,12 +117,17 @@ def _inspect(
     options = ReadOptions(
         key, _dims(dims), _names(columns), chunks is not None, False, notes.append, doubts.append
     )
+    options = replace(options, period=period)
     files = input_files(source)
     where = str(files[0]) if len(files) == 1 else f"{files[0]} and {len(files) - 1} more"
     with _blaming(files[0]):
-        name, reader = choose_reader(files[0], format, options.note)
+        name, reader = choose_reader(files[0], format, options.note, table=bool(options.columns))
     arrays = None
-    if len(files) > 1:
+    if hasattr(reader, "read_files"):
+        found = reader.read_files(files, options)
+        with _blaming(where):
+            arrays = axes.name_axes(_picked(found, options)[0], options)
+    elif len(files) > 1:
         arrays = _many(reader, files, options, where)
     elif is_glob(source):
         # One match may be one configuration, or a whole ensemble whose name was left open.
@@ -190,7 +195,10 @@ def _many(reader: Reader, files: list[Path], options: ReadOptions, where: str) -
 
 def _contents(reader: Reader, path: Path, options: ReadOptions) -> tuple[Arrays, Arrays]:
     """The arrays of one file that `key` picks, and those that only label them."""
-    found = reader.read(path, options)
+    return _picked(reader.read(path, options), options)
+
+
+def _picked(found: object, options: ReadOptions) -> tuple[Arrays, Arrays]:
     if isinstance(found, xr.DataArray):
         found = {"" if found.name is None else str(found.name): found}
     if not isinstance(found, Mapping):

@@ -10,11 +10,12 @@ from xcorrfit.registry.plugins import available
 
 
 def choose_reader(
-    path: Path, format: str | Reader | None, note: Callable[[str], None]
+    path: Path, format: str | Reader | None, note: Callable[[str], None], *, table: bool = False
 ) -> tuple[str, Reader]:
     """The reader that `format` names, or else the last registered that recognises the file.
 
     So a plugin for one program's HDF5 or text comes before the general reader of either.
+    `table` says that the caller has named the columns.
     """
     if not path.is_file():
         if not path.exists():
@@ -30,6 +31,8 @@ def choose_reader(
     for name in reversed(readers):
         try:
             reader = resolve(name, "reader").model
+            if table and getattr(reader, "yields_to_columns", False):
+                continue
             if reader.recognises(path, head):
                 return name, reader
         except Exception as error:

@@ -21,12 +21,12 @@ _OPENERS: dict[bytes, Callable[..., Any]] = {
 
 def head_of(path: Path) -> bytes:
     """The first bytes of the decompressed file."""
-    return next(_pieces(path, HEAD_BYTES), b"")
+    return next(pieces_of(path, HEAD_BYTES), b"")
 
 
 def contents_of(path: Path) -> bytes:
     """The whole decompressed file."""
-    return b"".join(_pieces(path, 2**24)) if opener_of(path) else path.read_bytes()
+    return b"".join(pieces_of(path, 2**24)) if opener_of(path) else path.read_bytes()
 
 
 def opener_of(path: Path) -> Callable[..., Any] | None:
@@ -36,7 +36,8 @@ def opener_of(path: Path) -> Callable[..., Any] | None:
     return next((_OPENERS[magic] for magic in _OPENERS if re.match(magic, start)), None)
 
 
-def _pieces(path: Path, length: int) -> Iterator[bytes]:
+def pieces_of(path: Path, length: int) -> Iterator[bytes]:
+    """The decompressed file, `length` bytes at a time."""
     opener = opener_of(path)
     with path.open("rb") as raw:
         if opener is None:

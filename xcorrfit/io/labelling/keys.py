@@ -3,7 +3,7 @@
 import difflib
 import fnmatch
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from xcorrfit.io.vocabulary import listing, meaning
 
@@ -17,22 +17,34 @@ def select(names: Iterable[str], key: str | None) -> list[str]:
         return names
     if key in names:
         return [key]
-    bare = key.strip("/")
-    pattern = template(key)
-    for picked in (
-        (name for name in names if name == bare),
-        (name for name in names if name.startswith(f"{bare}/")),
-        (name for name in names if f"/{bare}/" in f"/{name}/"),
-        (name for name in names if fnmatch.fnmatchcase(name, bare)),
-        (name for name in names if pattern and pattern.fullmatch(name)),
-    ):
-        if found := list(picked):
+    for test in _tests(key):
+        if found := list(filter(test, names)):
             return found
     if not any(names):
         raise ValueError(f"it holds one array with no name, so leave out key={key!r}.")
     close = difflib.get_close_matches(key, names[:10_000], n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     raise ValueError(f"nothing matches key={key!r}.{hint} It holds {listing(names, 40)}.")
+
+
+def could_pick(key: str | None, name: str) -> bool:
+    """Whether `select` may take `name`, for a reader that has not yet seen the other names."""
+    return key is None or key == name or any(test(name) for test in _tests(key))
+
+
+def _tests(key: str) -> tuple[Callable[[str], object], ...]:
+    """The ways in which a key fits a name, the closest first."""
+    bare, pattern = key.strip("/"), template(key)
+    words = bare.replace("/", " ").split()
+    return (
+        lambda name: name == bare,
+        lambda name: name.startswith(f"{bare}/"),
+        lambda name: f"/{bare}/" in f"/{name}/",
+        lambda name: fnmatch.fnmatchcase(name, bare),
+        lambda name: pattern and pattern.fullmatch(name),
+        # Several parts of the path, in any order: "g5 DEFAULT_POINT".
+        lambda name: " " in bare and all(fnmatch.filter(name.split("/"), word) for word in words),
+    )
 
 
 def template(key: str | None) -> re.Pattern[str] | None:

@@ -2,4 +2,4 @@
 
 __version__ = "0.1.0"
 
-RESULT_FORMAT = 1
+RESULT_FORMAT = 2

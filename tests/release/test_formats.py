@@ -9,7 +9,7 @@ import xcorrfit
 from tests.release.examples import ONE, SAVED, path_of
 from xcorrfit.version import RESULT_FORMAT
 
-pytestmark = pytest.mark.parametrize("version", range(1, RESULT_FORMAT + 1))
+pytestmark = pytest.mark.parametrize("version", range(1, RESULT_FORMAT))
 
 
 def opened(version, kind):

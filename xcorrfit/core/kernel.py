@@ -20,6 +20,7 @@ from xcorrfit.core.data.screening import (
     stacks,
 )
 from xcorrfit.core.data.weight import sound
+from xcorrfit.core.doubts import BITS
 from xcorrfit.core.errors.draws import Draws, digest
 from xcorrfit.core.errors.uncertainty import Method, assess
 from xcorrfit.core.protocols import Curve
@@ -36,6 +37,7 @@ _FLOATS = ("chi2", "chi2_expected", "chi2_equivalent", "p_value", "p_value_naive
 _COUNTS = ("dof", "n_config", "n_modes", "n_parameters", "n_failed", "config_hash")
 PER_POINT = ("observed", "observed_err", "fitted", "fitted_err")
 _PER_PARAMETER = ("values", "err", "bias")
+_ROWS = ("samples", "influence", "external")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +71,15 @@ class Job:
             if method.keep_samples:
                 count = method.n_samples(self.grid.block_size or len(self.grid.configs))
                 shapes["samples"] = ((count, size), float)
+                shapes["influence"] = ((len(self.grid.configs), size), float)
+                if self.prior_rows:
+                    shapes["external"] = ((len(self.prior_rows), size), float)
+                    shapes["external_key"] = ((len(self.prior_rows),), float)
         shapes["covariance"] = ((size, size), float)
         shapes |= dict.fromkeys((*_FLOATS, "bad_config"), ((), float))
         shapes |= dict.fromkeys(_COUNTS, ((), np.int64))
         shapes |= dict.fromkeys(PER_POINT, ((points,), float))
+        shapes |= {"block_size": ((), np.int64), "warnings": ((), BITS)}
         return {**shapes, "used": ((points,), bool), "status": ((), np.int8)}
 
     def __call__(self, shape: tuple[int, ...], **inputs: Array) -> dict[str, Array]:
@@ -112,7 +119,7 @@ def _in_order(curve: Curve, found: dict[str, Array]) -> dict[str, Array]:
     order = np.take_along_axis(values.argsort(axis=1), tidy.argsort(axis=1).argsort(axis=1), 1)
     permuted = (np.take_along_axis(values, order, 1) == tidy).all(axis=1, keepdims=True)
     order = np.where(permuted, order, np.arange(values.shape[1]))
-    for name in {*_PER_PARAMETER, "samples", "covariance"} & set(found):
+    for name in {*_PER_PARAMETER, *_ROWS, "covariance"} & set(found):
         columns = order if found[name].ndim == 2 else order[:, None]
         found[name] = np.take_along_axis(found[name], columns, -1)
     found["covariance"] = np.take_along_axis(found["covariance"], order[..., None], 1)
@@ -236,13 +243,21 @@ class _Run:
         if len(fits := stack.fits) == 0:
             return
         slots, own = self._placement(stack, keys)
+        known = set(keys)
+        priors = np.flatnonzero([row.key in known for row in self.job.prior_rows])
         for name, array in found.items():
             if name in PER_POINT:
                 self._record_points(name, stack, array)
             elif name in _PER_PARAMETER:
                 self.found[name][np.ix_(fits, slots)] = array[:, own]
-            elif name == "samples":
-                self.found[name][np.ix_(fits, np.arange(array.shape[1]), slots)] = array[..., own]
+            elif name in _ROWS:
+                rows = {"influence": stack.configs, "external": priors}.get(name)
+                rows = np.arange(array.shape[1]) if rows is None else rows
+                self.found[name][np.ix_(fits, rows, slots)] = array[..., own]
+            elif name == "external_key":
+                self.found[name][np.ix_(fits, priors)] = array[:, None]
+            elif name == "warnings":
+                self.found[name][fits] |= array
             elif name == "covariance":
                 self.found[name][np.ix_(fits, slots, slots)] = array[:, own[:, None], own]
             else:

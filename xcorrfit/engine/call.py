@@ -15,7 +15,7 @@ from xcorrfit.core.kernel import Job
 from xcorrfit.core.protocols import Curve
 from xcorrfit.core.solving import formula
 from xcorrfit.core.solving.priors import Row
-from xcorrfit.engine import parameters, roles
+from xcorrfit.engine import chains, parameters, roles
 from xcorrfit.engine.batches import Inputs
 from xcorrfit.engine.options import Options
 from xcorrfit.engine.progress import Progress
@@ -52,6 +52,7 @@ class Call:
         """In a scan, short ranges are flagged, not refused. Guesses and priors may be `shared`."""
         data, grid = selection.data, selection.grid()
         warn_of_samples(data)
+        chains.require_blocks(options["block_size"], selection.block_size or len(grid.configs))
         periodic = formula.needs_period(function.model)
         period = roles.period_of(data, options["period"], function.name if periodic else None)
         points = selection.points(grid, period)

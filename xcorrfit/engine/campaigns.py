@@ -7,6 +7,8 @@ from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar, cast, overloa
 
 import xarray as xr
 
+from xcorrfit.engine.chains import IDENTITIES
+
 Correlators = TypeVar("Correlators", xr.DataArray, xr.Dataset, xr.DataTree)
 Campaign = xr.Dataset | xr.DataTree
 Data = xr.DataArray | Campaign
@@ -95,11 +97,21 @@ def analyse(
     return xr.DataTree.from_dict(nodes)
 
 
+def holds_result(dataset: xr.Dataset) -> bool:
+    """Whether the dim `config`, if there is one, counts influences and not measurements."""
+    return {*IDENTITIES} <= {*dataset.data_vars}
+
+
 def _nodes(data: Campaign) -> Iterator[tuple[str, xr.Dataset, dict[Any, Member]]]:
     if isinstance(data, xr.Dataset):
         datasets = {"/": data}
     else:
         datasets = {node.path: _with_inherited(node) for node in data.subtree}
+    if any(map(holds_result, datasets.values())):
+        raise ValueError(
+            "This is a result, and the verb needs correlators with the dims 'config' and 't'. "
+            "result.corrfit.per_config() turns a result into data again."
+        )
     paths = {name for path in datasets if path != "/" for name in _spellings(path)}
     variables = {name for dataset in datasets.values() for name in dataset.data_vars}
     for path, dataset in datasets.items():

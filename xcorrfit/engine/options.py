@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xcorrfit.core.arguments import one_of, whole_number
+from xcorrfit.core.errors.blocking import BlockSize
 from xcorrfit.core.errors.uncertainty import METHODS
 from xcorrfit.engine.campaigns import Member
 from xcorrfit.engine.selection import OnError
@@ -27,6 +28,7 @@ class FitOptions(TypedDict, total=False):
     errors: Errors
     n_calibration: int
     n_bootstrap: int
+    block_size: BlockSize
     keep_samples: bool
     rng: Rng
     on_error: OnError
@@ -43,6 +45,7 @@ def checked(given: Options) -> Options:
         raise TypeError(f"Unknown option {unknown[0]!r}. The options of a fit are {known}.")
     one_of("errors", given["errors"], METHODS)
     whole_number("n_bootstrap", given["n_bootstrap"], least=2)
+    checked_block_size(given["block_size"])
     draws = whole_number("n_calibration", given["n_calibration"], least=0)
     if draws < 2 and given["errors"] == "calibrated":
         raise ValueError(
@@ -55,6 +58,13 @@ def checked(given: Options) -> Options:
         seed = int(np.random.default_rng(given["rng"]).integers(2**63))
     own = given["per_operator"]
     return {**given, "rng": seed, "per_operator": (own,) if isinstance(own, str) else tuple(own)}
+
+
+def checked_block_size(size: BlockSize) -> None:
+    if isinstance(size, str):
+        one_of("block_size, if not a number,", size, ("auto",))
+    else:
+        whole_number("block_size", size, least=1)
 
 
 def options_for(member: Member, options: Options) -> Options:

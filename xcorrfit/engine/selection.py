@@ -13,7 +13,7 @@ from xcorrfit.core.arrays import BLOCK, Array, Mask
 from xcorrfit.core.data.points import Points, select
 from xcorrfit.core.data.screening import Grid
 from xcorrfit.core.kernel import Outputs
-from xcorrfit.engine import ranges, roles
+from xcorrfit.engine import chains, ranges, roles
 from xcorrfit.engine.batches import Inputs, Kernel, batch_chunks, map_batches, result_bytes
 from xcorrfit.engine.memory import require_memory
 
@@ -66,7 +66,7 @@ class Selection:
                 "Average repeated measurements of one configuration; for separate chains, add the "
                 "coordinate 'replica'; if the labels mean nothing, use data.drop_vars('config')."
             )
-        return Grid(points, configs.to_numpy(), tuple(mirrors), self.block_size)
+        return Grid(points, configs.to_numpy(), tuple(mirrors), self.block_size, chains.ranks(data))
 
     def flat_mask(self) -> xr.Variable:
         """The mask with operators and times as the one core dim `_point`."""

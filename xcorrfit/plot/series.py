@@ -10,7 +10,7 @@ import xarray as xr
 
 from xcorrfit.core.data.points import spell_element
 from xcorrfit.engine import roles
-from xcorrfit.engine.campaigns import Data
+from xcorrfit.engine.campaigns import Data, holds_result
 from xcorrfit.engine.progress import computed
 from xcorrfit.plot import wording
 from xcorrfit.results import layout
@@ -36,10 +36,10 @@ def obtained(
                 "effect. Leave it out, or plot the correlator."
             )
         return parts
-    if parts and not any("config" in part.dims for part in parts.values()):
+    if parts and all(holds_result(part) or "config" not in part.dims for part in parts.values()):
         raise ValueError(
             f"This plot needs a correlator or the result of `{name}`, and this has neither the dim "
-            f"'config' nor the variable {variable!r}."
+            f"'config' of a correlator nor the variable {variable!r}."
             + (" Plot the scan, not its average." if "weight" in next(iter(parts.values())) else "")
         )
     if "function" in options and "function" not in given:

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcorrfit.core.errors.draws import digest
 from xcorrfit.core.kernel import PER_POINT
-from xcorrfit.engine import roles
+from xcorrfit.engine import chains, roles
 from xcorrfit.engine.call import Call
 from xcorrfit.results import layout
 
@@ -23,6 +24,7 @@ def _settings(call: Call, t: Any) -> dict[str, Any]:
         "correlation": call.correlation.name,
         "t": t,
         **{name: value for name, value in call.options.items() if name != "on_error"},
+        "configurations": chains.described(call.selection.data),
         "parameters": {name: list(own) for name, own in call.axes.items()},
         "plugins": {
             named.name: {"package": named.package, "version": named.version}
@@ -41,10 +43,16 @@ def _labelled(call: Call, found: dict[str, Any], attrs: dict[str, Any]) -> xr.Da
             shape = (*selection.batch.values(), *(data.sizes[dim] for dim in (*joint, "t")))
             variable = xr.Variable((*batch, *joint, "t"), found[name].reshape(shape))
             variables[name] = variable.transpose(*batch, "t", *joint)
-        elif name in found and name != "covariance":
+        elif name in found and name not in ("covariance", "external", "external_key"):
             variables[name] = xr.Variable(batch, found[name])
     variables["status"] = layout.status_variable(batch, found["status"])
+    variables["warnings"] = layout.warnings_variable(batch, found["warnings"])
     own = layout.parameter_coordinates(axes)
+    if "influence" in found:
+        own["config"], identities = chains.identities(data)
+        variables |= identities
+    if "external" in found:
+        own["external"] = np.array([digest(repr(row)) for row in call.job.prior_rows])
     # Positions are labels too: they key the draws, and name the elements of `param`.
     own |= {dim: np.arange(data.sizes[dim]) for dim in ("ensemble", *joint) if dim in data.dims}
     kept = roles.kept_coordinates(data) | roles.period_coordinate(call.period)

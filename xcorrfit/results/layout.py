@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xcorrfit.core.data.points import spell_element
+from xcorrfit.core.doubts import BITS, Doubt
 from xcorrfit.core.status import Status
 from xcorrfit.engine.roles import refuse_taken
 from xcorrfit.version import RESULT_FORMAT, __version__
@@ -18,11 +19,21 @@ Axes = Mapping[str, Mapping[str, Sequence[Any]]]
 """For each parameter, its own dims with their labels."""
 
 SUFFIXES = {"values": "", "err": "_err", "bias": "_bias", "stat": "_stat", "sys": "_sys"}
+ROWS = {
+    "samples": ("_samples", "sample"),
+    "influence": ("_influence", "config"),
+    "external": ("_external", "external"),
+}
+"""The arrays of a parameter that have a further dim: their suffix, and that dim."""
+EVERY_SUFFIX = (*SUFFIXES.values(), *(suffix for suffix, _ in ROWS.values()))
+BULK = ("sample", "config", "external", "param", "param2")
+"""The dims that only `derive` and its like need."""
 RESERVED = (
     *("sample", "param", "param2", "covariance", "weight", "status", "bad_config", "config_hash"),
     *("chi2", "dof", "chi2_expected", "chi2_equivalent", "p_value", "p_value_naive", "tau_int"),
     *("observed", "observed_err", "fitted", "fitted_err", "used"),
-    *("n_config", "n_modes", "n_parameters", "n_failed"),
+    *("n_config", "n_modes", "n_parameters", "n_failed", "block_size", "warnings"),
+    *("external", "external_key", "config_label", "config_replica", "config_ensemble"),
 )
 
 
@@ -30,7 +41,7 @@ def refuse_clashes(axes: Axes, data: xr.DataArray, joint: Sequence[str]) -> None
     """Raise if a parameter, dim or coordinate has a name that the result uses for another thing."""
     taken = {*RESERVED, "t", "period", *joint, *(dim for own in axes.values() for dim in own)}
     for name in axes:
-        own = {f"{name}{suffix}" for suffix in (*SUFFIXES.values(), "_samples")}
+        own = {f"{name}{suffix}" for suffix in EVERY_SUFFIX}
         if clash := own & taken:
             raise ValueError(
                 f"The parameter {name!r} would clash with {min(clash)!r} in the result. Rename it."
@@ -140,12 +151,15 @@ def unflatten(
     for name, own in axes.items():
         shape = tuple(map(len, own.values()))
         part = slice(start, start := start + math.prod(shape))
-        for key, suffix in (*SUFFIXES.items(), ("samples", "_samples")):
+        for key, (suffix, *rows) in {**{k: (x,) for k, x in SUFFIXES.items()}, **ROWS}.items():
             if key in flat:
-                dims = (*batch, "sample", *own) if key == "samples" else (*batch, *own)
                 data = flat[key][..., part]
-                variable = xr.Variable(dims, data.reshape((*data.shape[:-1], *shape)))
-                variables[name + suffix] = variable.transpose("sample", ..., missing_dims="ignore")
+                variable = xr.Variable((*batch, *rows, *own), data.reshape(data.shape[:-1] + shape))
+                variables[name + suffix] = variable.transpose(*rows, ...)
+    if "external_key" in flat:
+        variables["external_key"] = xr.Variable(
+            (*batch, "external"), flat["external_key"]
+        ).transpose("external", ...)
     variables["covariance"] = xr.Variable((*batch, "param", "param2"), flat["covariance"])
     return variables
 
@@ -164,3 +178,18 @@ def status_variable(batch: Sequence[Hashable], values: Any) -> xr.Variable:
         "flag_meanings": " ".join(status.name.lower() for status in Status),
     }
     return xr.Variable(tuple(batch), values, flags)
+
+
+def warnings_variable(batch: Sequence[Hashable], values: Any) -> xr.Variable:
+    flags = {
+        "flag_masks": np.array(list(Doubt), BITS),
+        "flag_meanings": " ".join(str(doubt.name).lower() for doubt in Doubt),
+    }
+    return xr.Variable(tuple(batch), values, flags)
+
+
+def counted(result: xr.Dataset, name: str, default: int) -> xr.Variable:
+    """`warnings` or `block_size`, also where results of format 1, which lack them, are among it."""
+    if name not in result.data_vars:
+        return xr.Variable((), BITS(default))
+    return result[name].variable.fillna(default).astype(BITS)

@@ -15,7 +15,8 @@ from xcorrfit.results.trees import results_in
 
 COLUMNS = (
     *("chi2", "dof", "chi2_expected", "chi2_equivalent", "p_value", "p_value_naive"),
-    *("p_value_best", "n_averaged", "tau_int", "n_config", "n_failed", "status"),
+    *("p_value_best", "n_averaged", "tau_int", "n_config", "n_failed"),
+    *("block_size", "warnings", "status"),
 )
 
 
@@ -23,7 +24,7 @@ def in_memory(result: xr.Dataset | xr.DataTree) -> xr.Dataset | xr.DataTree:
     """Computed, without the samples and covariances, which are the bulk of a result."""
 
     def slim(part: xr.Dataset) -> xr.Dataset:
-        return part.drop_dims(["sample", "param", "param2"], errors="ignore")
+        return part.drop_dims(layout.BULK, errors="ignore")
 
     for _, part in results_in(result):
         layout.settings_of(part)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xcorrfit.engine import roles
+from xcorrfit.engine.chains import IDENTITIES
 from xcorrfit.results import layout
 
 
@@ -25,6 +26,7 @@ def stacked(parts: Mapping[str, xr.Dataset], dim: str) -> xr.Dataset:
     joined = xr.concat(
         members, dim, data_vars="all", coords="minimal", compat="override", join="outer"
     )
+    joined = joined.assign({name: members[0][name] for name in IDENTITIES if name in members[0]})
     every = [layout.settings_of(member) for member in members]
     settings = {
         **every[0],
@@ -35,7 +37,8 @@ def stacked(parts: Mapping[str, xr.Dataset], dim: str) -> xr.Dataset:
     joined = joined.assign_coords({dim: np.array(list(parts))}).assign_attrs(
         layout.attributes(settings)
     )
-    return joined.transpose("sample", ..., missing_dims="ignore")
+    rows = [dim for _, dim in layout.ROWS.values()]
+    return joined.transpose(*rows, ..., missing_dims="ignore")
 
 
 def _on_axes(result: xr.Dataset, axes: layout.Axes) -> xr.Dataset:
@@ -49,7 +52,7 @@ def _on_axes(result: xr.Dataset, axes: layout.Axes) -> xr.Dataset:
                     "another, so they cannot form one result. Rename it in one of them."
                 )
             first = dims[axis] = axes[name][axis][:1]
-            for suffix in (*layout.SUFFIXES.values(), "_samples"):
+            for suffix in layout.EVERY_SUFFIX:
                 if name + suffix in result:
                     result = result.assign(
                         {name + suffix: result[name + suffix].expand_dims({axis: first}, -1)}

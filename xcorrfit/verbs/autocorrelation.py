@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from xcorrfit.core.arrays import Array, blocks
+from xcorrfit.core.arrays import Array, Ints, blocks
+from xcorrfit.core.data.chain import Chain
 from xcorrfit.core.data.screening import Broadcast, alike
 from xcorrfit.core.errors.gamma import gamma_method
 from xcorrfit.core.kernel import Outputs, allocate
-from xcorrfit.engine import roles
+from xcorrfit.engine import chains, roles
 from xcorrfit.engine.batches import map_batches
 from xcorrfit.engine.campaigns import Data, analyse, tree_for_campaign
 from xcorrfit.engine.resampled import warn_of_samples
@@ -19,8 +20,8 @@ from xcorrfit.engine.resampled import warn_of_samples
 def autocorrelation(data: Data, *, s_tau: float = 2.0) -> xr.Dataset | xr.DataTree:
     """The autocorrelation along `config` at every point, by Wolff's Gamma method (hep-lat/0306017).
 
-    The present configurations of each replica count as evenly spaced, and times are in that unit.
-    `s_tau` is Wolff's factor S for the automatic window.
+    The present configurations of each replica are taken in the order of their numbers, and as
+    evenly spaced; times are in that unit. `s_tau` is Wolff's factor S for the automatic window.
 
     Returns
     -------
@@ -38,7 +39,7 @@ def _autocorrelation(data: xr.DataArray, s_tau: float) -> xr.Dataset:
         raise ValueError(f"An autocorrelation needs at least 5 configurations, not {count}.")
     warn_of_samples(data)
     batch = {dim: size for dim, size in data.sizes.items() if dim != "config"}
-    kernel = _Gamma(count // 2, s_tau)
+    kernel = _Gamma(count // 2, s_tau, chains.ranks(data))
     roles.refuse_taken(data, ["lag", *kernel.outputs])
     inputs = {
         "data": (data.variable, ["config"]),
@@ -49,10 +50,11 @@ def _autocorrelation(data: xr.DataArray, s_tau: float) -> xr.Dataset:
     return xr.Dataset(variables, {**roles.kept_coordinates(data), "lag": np.arange(count // 2)})
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Gamma:
     n_lags: int
     s_tau: float
+    rank: Ints
 
     @property
     def outputs(self) -> Outputs:
@@ -60,17 +62,18 @@ class _Gamma:
         return {**dict.fromkeys(names, ((), float)), "rho": ((self.n_lags,), float)}
 
     def __call__(self, shape: tuple[int, ...], data: Array, replica: Array) -> dict[str, Array]:
-        series, chains = Broadcast(data, shape), Broadcast(replica, shape)
+        series, replicas = Broadcast(data, shape), Broadcast(replica, shape)
         every = np.arange(len(series.index))
         found = allocate(self.outputs, len(every))
         for part in blocks(len(every), 4 * data.shape[-1]):
-            values, codes = series[every[part]].real.astype(float), chains[every[part]]
+            values, codes = series[every[part]].real.astype(float), replicas[every[part]]
             present = ~np.isnan(values)
             for group in alike(present, codes):
                 if (count := (there := present[group[0]]).sum()) < 5:
                     continue
                 own, at = np.compress(there, values[group], axis=1), every[part][group]
-                analysis = gamma_method(own, codes[group[0], there], self.s_tau)
+                chain = Chain.of(codes[group[0], there], self.rank[there])
+                analysis = gamma_method(own, chain, self.s_tau)
                 for name in ("tau_int", "tau_int_err", "window", "error"):
                     found[name][at] = getattr(analysis, name)
                 found["error_naive"][at] = own.std(axis=1, ddof=1) / count**0.5

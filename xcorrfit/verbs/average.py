@@ -107,7 +107,11 @@ def _average(
         if name in found:
             variables[name] = xr.Variable(tuple(batch), found[name])
     variables["status"] = layout.status_variable(list(batch), found["status"])
-    coords = {name: x.variable for name, x in result.coords.items() if "t" not in x.dims}
+    coords = {
+        name: x.variable
+        for name, x in result.coords.items()
+        if not {"t", "config", "external"} & set(x.dims)
+    }
     coords |= layout.parameter_coordinates(axes)
     parameters = {name: list(dims) for name, dims in axes.items()}
     attrs = layout.attributes(

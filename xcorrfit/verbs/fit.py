@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from xcorrfit.core.errors.blocking import BlockSize
 from xcorrfit.core.protocols import CorrelationModel, FitFunction
 from xcorrfit.engine.call import Call
 from xcorrfit.engine.campaigns import Data, Member, analyse, tree_for_campaign
@@ -30,6 +31,7 @@ def fit(
     errors: Errors = "calibrated",
     n_calibration: int = 999,
     n_bootstrap: int = 1000,
+    block_size: BlockSize = "auto",
     keep_samples: bool = True,
     rng: Rng = 0,
     on_error: OnError = None,
@@ -64,8 +66,11 @@ def fit(
         Draws for the p-value and for calibrated errors; 0 switches calibration off.
     n_bootstrap
         Resamples for errors="bootstrap".
+    block_size
+        How many neighbouring configurations share a sign in calibration. "auto" follows the
+        autocorrelation that the fit sees, and 1 takes them as independent.
     keep_samples
-        Keep <parameter>_samples, which `derive` needs.
+        Keep <parameter>_samples and <parameter>_influence, which `derive` needs.
     rng
         A seed or a Generator. Draws depend on it and on the `ensemble` label alone.
     on_error

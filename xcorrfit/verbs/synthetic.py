@@ -23,6 +23,7 @@ def synthetic(
     ensembles: int | Sequence[Hashable] | None = None,
     noise: Literal["gaussian", "lognormal"] = "gaussian",
     spread: float = 0.2,
+    tau_int: float = 0.5,
     rng: Rng = 0,
 ) -> xr.DataArray:
     """A cosh correlator whose noise is as strongly correlated in time as that of lattice data.
@@ -50,11 +51,16 @@ def synthetic(
         is C exp(s z - s^2 / 2).
     spread
         The relative spread per configuration at t = 14.
+    tau_int
+        The integrated autocorrelation time of z, which is 0.5 for independent configurations.
+        The autocorrelation decays as one exponential.
     rng
         A seed or a Generator.
     """
     whole_number("n_config", n_config, least=1)
     one_of("noise", noise, ("gaussian", "lognormal"))
+    if not 0.5 <= tau_int < np.inf:
+        raise ValueError(f"tau_int must be at least 0.5, as for independent data, not {tau_int}.")
     times, masses = np.asarray(t), np.atleast_1d(np.asarray(energies, dtype=float))
     if times.ndim != 1 or (isinstance(t, tuple) and len(t) == 2):
         raise ValueError(f"t must list every time, such as range(14, 25), not {t!r}.")
@@ -78,6 +84,9 @@ def synthetic(
     in_operator = 0.8 + 0.2 * np.eye(n_operators)
     shape = (n_ensembles, n_config, len(times), n_operators)
     white = np.random.default_rng(rng).standard_normal(shape)
+    if memory := (2 * tau_int - 1) / (2 * tau_int + 1):
+        for n in range(1, n_config):
+            white[:, n] = memory * white[:, n - 1] + (1 - memory**2) ** 0.5 * white[:, n]
     z = np.linalg.cholesky(in_time) @ white @ np.linalg.cholesky(in_operator).T
     s = spread * np.exp(0.1 * (np.minimum(times, period - times) - 14))[:, None]
     values = truth * (1 + s * z if noise == "gaussian" else np.exp(s * z - s**2 / 2))

@@ -7,6 +7,7 @@ import numpy as np
 
 from xcorrfit.core import linalg
 from xcorrfit.core.arrays import Array, Floats, Ints, Mask, blocks
+from xcorrfit.core.data.chain import Chain
 from xcorrfit.core.data.modelling import Refusal
 from xcorrfit.core.data.points import Points, describe, select
 from xcorrfit.core.data.sample import Sample, moments
@@ -38,6 +39,7 @@ class Grid:
     configs: Array
     mirrors: tuple[tuple[int, int], ...] = ()
     block_size: int | None = None
+    rank: Ints | None = None  # (N,), in Monte Carlo time, if that is not their order
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,7 @@ class Stack:
     points: Points
     used: Mask  # (O T,), where the points lie in the grid
     configs: Ints  # (N,), where the configurations lie
-    replica: Ints  # (N,)
+    chain: Chain
     copies: dict[int, int]  # operators that were left out as equal to their mirror image
 
     @property
@@ -96,8 +98,9 @@ def stacks(grid: Grid, batch: dict[str, Broadcast]) -> Iterator[tuple[Stack, Arr
                 b: a for (a, b), same in zip(grid.mirrors, mirrored[first], strict=True) if same
             }
             summary = moments(np.ascontiguousarray(raw.real, dtype=float))
-            chains = replica[first][configs]
-            yield Stack(fits[group], *summary, points, used, configs, chains, copies), raw
+            rank = configs if grid.rank is None else grid.rank[configs]
+            chain = Chain.of(replica[first][configs], rank)
+            yield Stack(fits[group], *summary, points, used, configs, chain, copies), raw
 
 
 def _merge_mirrors(grid: Grid, data: Array, mask: Mask) -> Mask:

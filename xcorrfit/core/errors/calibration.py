@@ -3,18 +3,23 @@
 Each draw gives every configuration's residual about the best fit a random sign. That makes a new
 data set for which the fitted curve is the truth, with the same N and the same noise. The
 correlation model is applied to it afresh, and it is refitted linearly about the best fit.
+
+On an autocorrelated chain, a block of neighbouring configurations shares one sign.
 """
 
+import contextlib
 from dataclasses import dataclass
 
 import numpy as np
 
 from xcorrfit.core import linalg
 from xcorrfit.core.arrays import Floats, Ints, tiles
-from xcorrfit.core.data.modelling import Weigher
+from xcorrfit.core.data.chain import Chain
+from xcorrfit.core.data.modelling import Refusal, Weigher
 from xcorrfit.core.data.points import Points
 from xcorrfit.core.data.sample import Sample, moments
 from xcorrfit.core.data.weight import Weight, complete
+from xcorrfit.core.errors.blocking import block_means_by_mode
 from xcorrfit.core.errors.draws import Draws
 from xcorrfit.core.solving.minimum import Minimum
 
@@ -29,6 +34,8 @@ class Calibration:
     points: Points
     minimum: Minimum
     residuals: Floats
+    chain: Chain
+    block_size: int
 
     def flip_signs(self, draws: Draws, prior_draws: Draws, count: int) -> tuple[Floats, Floats]:
         """chi2 (B, count) of the draws, and their parameter shifts (B, count, P).
@@ -38,16 +45,22 @@ class Calibration:
         fits, n_config, size = self.residuals.shape
         n_parameters, n_priors = self.minimum.prior_jacobian.shape[1:]
         chi2, pulls = np.empty((fits, count)), np.empty((fits, count, n_parameters))
-        scatter = _Scatter(self.residuals)
+        scatter = blocks = _Scatter(self.residuals)
+        if self.block_size > 1:
+            blocks = _Scatter(block_means_by_mode(self.chain, self.block_size, self.residuals))
+            member = self.chain.cut(self.block_size).member
         for some, part in tiles(fits, count, size * max(size, n_config, n_parameters)):
-            signs = draws.take(some).signs(part, n_config)
-            mean, error, sample = scatter.flipped(some, signs, self.points, n_parameters)
+            signs = draws.take(some).signs(part, blocks.n_config)
+            each = signs if blocks is scatter else np.take(signs, member, axis=-1)
+            mean, error, sample = scatter.flipped(some, each, self.points, n_parameters)
+            if blocks is not scatter:
+                mean = signs @ blocks.residuals[some] / blocks.n_config
             noise = prior_draws.take(some).normals(part, n_priors)
             refit = _Refit(self.weigher(sample), self.minimum.take(some), mean, error, noise)
             chi2[some, part] = refit.chi2
-            pulls[some, part] = refit.shift / scatter.sigma(some, *refit.responses(), mean)
+            pulls[some, part] = refit.shift / blocks.sigma(some, *refit.responses(), mean)
         best = self.minimum
-        sigma = scatter.sigma(
+        sigma = blocks.sigma(
             slice(None),
             best.response[:, None],
             (best.covariance @ best.prior_jacobian)[:, None],
@@ -55,24 +68,28 @@ class Calibration:
         )
         return chi2, pulls * sigma
 
-    def bias(self) -> Floats:
-        """(B, P): the shift that comes from the weight's dependence on the data that it weighs.
+    def contributions(self) -> Floats:
+        """(B, N, P): the shift of the parameters if the mean were this configuration.
 
-        A weight estimated without a configuration is independent of it, so its response to that
-        configuration's residual has no such bias.
+        Each is found with a weight estimated without it, or without its block, and so independent
+        of it. Their mean is minus the bias, and their scatter holds the noise of the weight.
         """
+        if self.block_size > 1:
+            with contextlib.suppress(Refusal):  # a model may need more than a block leaves
+                return self._leaving_out(self.chain.cut(self.block_size).member % _GROUPS)
+        return self._leaving_out(np.arange(len(self.chain)) % _GROUPS)
+
+    def _leaving_out(self, group: Ints) -> Floats:
         fits, n_config, size = self.residuals.shape
-        n_groups = min(n_config, _GROUPS)
-        membership = np.arange(n_config) % n_groups == np.arange(n_groups)[:, None]
+        membership = group == np.arange(group.max() + 1)[:, None]
         counts = membership.sum(axis=1)
-        shifts = np.empty((fits, n_groups, self.minimum.values.shape[1]))
+        shifts = np.empty((fits, n_config, self.minimum.values.shape[1]))
         for count in np.unique(counts):
-            groups = np.flatnonzero(counts == count)
-            order = np.argsort(~membership[groups], axis=1, kind="stable")
-            for some, part in tiles(fits, len(groups), size * max(size, n_config)):
+            order = np.argsort(~membership[counts == count], axis=1, kind="stable")
+            for some, part in tiles(fits, len(order), size * max(size, n_config)):
                 left, kept = order[part, :count], order[part, count:]
-                shifts[some, groups[part]] = self._shift_without(some, left, kept)
-        return -np.einsum("bgp,g->bp", shifts, counts / n_config)
+                shifts[some, left] = self._shift_without(some, left, kept)
+        return shifts
 
     def _shift_without(self, fits: slice, left: Ints, kept: Ints) -> Floats:
         residuals, minimum = self.residuals[fits], self.minimum.take(fits)
@@ -86,9 +103,14 @@ class Calibration:
             n_parameters=minimum.values.shape[1],
             standardised=lambda: centred / spread[..., None, :],
         )
-        mean = np.einsum("bgnd->bgd", np.take(residuals, left, axis=1)) / left.shape[1]
+        own = np.take(residuals, left, axis=1)
         pull = np.repeat(minimum.prior_pull[:, None], len(left), axis=1)
-        return _Refit(self.weigher(sample), minimum, mean, spread / n_config**0.5, pull).shift
+        first = own[:, :, 0]
+        refit = _Refit(self.weigher(sample), minimum, first, spread / n_config**0.5, pull)
+        if left.shape[1] == 1:
+            return refit.shift[:, :, None]
+        response = linalg.transpose(refit.responses()[0])
+        return refit.shift[:, :, None] + (own - first[:, :, None]) @ response
 
 
 class _Scatter:

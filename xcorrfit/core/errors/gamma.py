@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xcorrfit.core.arrays import Floats, Ints
+from xcorrfit.core.arrays import Floats
+from xcorrfit.core.data.chain import Chain
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,21 +19,21 @@ class Autocorrelation:
     error: Floats
 
 
-def gamma_method(series: Floats, replica: Ints, s_tau: float = 2.0) -> Autocorrelation:
-    """Analyse `series` (..., N), whose entries belong to the chains `replica` (N,).
+def gamma_method(series: Floats, chain: Chain, s_tau: float = 2.0) -> Autocorrelation:
+    """Analyse `series` (..., N), whose entries lie on `chain`.
 
-    No pair of entries spans two chains. `s_tau` is the factor S of the automatic window.
+    No pair of entries spans two replicas. `s_tau` is the factor S of the automatic window.
     """
     total = series.shape[-1]
     centred = series - series.mean(axis=-1, keepdims=True)
-    chains = [np.flatnonzero(replica == label) for label in np.unique(replica)]
+    chains = np.split(chain.order, np.cumsum(chain.lengths)[:-1])
     n_lags = max(2, max(map(len, chains)) // 2)
     products, pairs = np.zeros((*series.shape[:-1], n_lags)), np.zeros(n_lags)
-    for chain in chains:
-        length = 1 << (len(chain) + n_lags).bit_length()
-        spectrum = np.fft.rfft(centred[..., chain], length)
+    for replica in chains:
+        length = 1 << (len(replica) + n_lags).bit_length()
+        spectrum = np.fft.rfft(centred[..., replica], length)
         products += np.fft.irfft(spectrum.real**2 + spectrum.imag**2, length)[..., :n_lags]
-        pairs += np.maximum(len(chain) - np.arange(n_lags), 0)
+        pairs += np.maximum(len(replica) - np.arange(n_lags), 0)
     gamma = np.where(pairs > 0, products / np.maximum(pairs, 1), 0)
     rho = gamma / gamma[..., :1]
 

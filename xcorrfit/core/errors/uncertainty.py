@@ -9,6 +9,7 @@ from xcorrfit.core.arrays import Array, Floats
 from xcorrfit.core.data.modelling import Weigher
 from xcorrfit.core.data.screening import Stack
 from xcorrfit.core.errors import resampling, spread, tails
+from xcorrfit.core.errors.blocking import BlockSize, Memory, block_means, innovations
 from xcorrfit.core.errors.calibration import Calibration
 from xcorrfit.core.errors.draws import Draws
 from xcorrfit.core.errors.gamma import gamma_method
@@ -27,6 +28,7 @@ class Method:
     n_calibration: int
     n_bootstrap: int
     keep_samples: bool
+    block_size: BlockSize = "auto"
 
     def n_samples(self, n_config: int) -> int:
         counts = (self.n_calibration, n_config, self.n_bootstrap, 0)
@@ -44,21 +46,65 @@ def assess(
     dof: int,
 ) -> dict[str, Array]:
     """The result variables beyond the best values, each with the leading axis B."""
+    response = minimum.response / objective.error[:, None]
+    each = stack.centred @ linalg.transpose(response)  # (B, N, P), with the weight frozen
+    white = objective.weight.whiten(stack.centred / objective.error[:, None])
+    memory = Memory.of(stack.chain, each, [white, innovations(stack.centred)])
+    sizes = memory.block_size(method.block_size if method.n_calibration else 1)
+    found: dict[str, Array] = {}
+    for size in (distinct := np.unique(sizes).tolist()):
+        some = slice(None) if len(distinct) == 1 else np.flatnonzero(sizes == size)
+        fits = stack.take(some), objective.take(some), minimum.take(some), draws.take(some)
+        own = _in_blocks(method, weigher, curve, *fits, dof, each[some], size)
+        if len(distinct) == 1:
+            found = own
+            break
+        for name, array in own.items():
+            if name not in found:
+                found[name] = np.empty((len(sizes), *array.shape[1:]), array.dtype)
+            found[name][some] = array
+    found["warnings"] = memory.doubts(sizes if method.errors == "calibrated" else 1)
+    if method.errors != "hessian":
+        found["tau_int"] = gamma_method(np.ascontiguousarray(each[..., 0]), stack.chain).tau_int
+    return {**found, "block_size": sizes}
+
+
+def _in_blocks(
+    method: Method,
+    weigher: Weigher,
+    curve: Curve,
+    stack: Stack,
+    objective: Objective,
+    minimum: Minimum,
+    draws: Draws,
+    dof: int,
+    each: Floats,
+    block_size: int,
+) -> dict[str, Array]:
+    """For fits with one `block_size`. `each` (B, N, P) is what each configuration adds to them."""
     chi2, n_config = minimum.chi2, len(stack.configs)
     found: dict[str, Array] = {"p_value_naive": np.exp(tails.log_tail(chi2, dof))}
     failed = np.zeros(len(chi2), np.int64)
     # Different correlators have independent priors, even on the same configurations.
     prior_draws = draws.salted(stack.mean) if len(objective.priors) else draws
-    exact = None if len(objective.priors) else weigher.distribution(dof, n_config)
+    exact = None
+    if block_size == 1 and not len(objective.priors):
+        exact = weigher.distribution(dof, n_config)
     log_tail: Floats | None = None
     samples: Floats | None = None
+    influence = each
 
     if method.errors == "calibrated" or (method.n_calibration and exact is None):
         offset = stack.mean - minimum.fitted
         residuals = (stack.centred + offset[:, None]) / objective.error[:, None]
-        calibration = Calibration(weigher, stack.points, minimum, residuals)
+        calibration = Calibration(
+            weigher, stack.points, minimum, residuals, stack.chain, block_size
+        )
         if method.errors == "calibrated":
-            found["bias"] = calibration.bias()
+            influence = calibration.contributions()
+            found["bias"] = np.einsum("bnp->bp", influence) / -n_config
+            influence += found["bias"][:, None]
+            each = block_means(stack.chain, block_size, each)
         drawn, shifts = calibration.flip_signs(draws, prior_draws, method.n_calibration)
         lost = ~(np.isfinite(drawn) & np.isfinite(shifts).all(axis=-1))
         failed += lost.sum(axis=1)
@@ -92,15 +138,17 @@ def assess(
             allowed = 0 if method.errors == "jackknife" else samples.shape[1] // 2
             found["err"][lost_refits > allowed] = np.nan
         found["covariance"] = spread.covariance(samples, found["err"])
-        found["tau_int"] = _tau_int(stack, objective, minimum)
         if method.keep_samples:
-            found["samples"] = samples
-    found["fitted_err"] = _band(method, stack, objective, minimum, found["err"])
+            found["samples"], found["influence"] = samples, influence / n_config
+            if len(objective.priors):
+                found["external"] = linalg.transpose(minimum.covariance @ minimum.prior_jacobian)
+                found["external_key"] = prior_draws.keys
+    found["fitted_err"] = _band(method, each, objective, minimum, found["err"])
     return {**found, "n_failed": failed}
 
 
 def _band(
-    method: Method, stack: Stack, objective: Objective, minimum: Minimum, err: Floats
+    method: Method, each: Floats, objective: Objective, minimum: Minimum, err: Floats
 ) -> Floats:
     """The error of the fitted curve, (B, D).
 
@@ -110,18 +158,11 @@ def _band(
     """
     covariance = minimum.covariance
     if method.errors != "hessian":
-        n_config = len(stack.configs)
-        each = minimum.response / objective.error[:, None] @ linalg.transpose(stack.centred)
+        count = each.shape[1]
         priors = minimum.covariance @ minimum.prior_jacobian
-        covariance = each @ linalg.transpose(each) / (n_config * (n_config - 1))
+        covariance = linalg.transpose(each) @ each / (count * (count - 1))
         covariance += priors @ linalg.transpose(priors)
     if method.errors == "calibrated":
         covariance *= np.median(err**2 / linalg.diagonal(covariance), axis=1)[:, None, None]
     band = np.einsum("bpd,bpd->bd", covariance @ minimum.jacobian, minimum.jacobian)
     return np.sqrt(np.abs(band)) * objective.error
-
-
-def _tau_int(stack: Stack, objective: Objective, minimum: Minimum) -> Floats:
-    """That of the first parameter, from each configuration's linear contribution to it."""
-    response = minimum.response[:, 0] / objective.error
-    return gamma_method(np.einsum("bnd,bd->bn", stack.centred, response), stack.replica).tau_int

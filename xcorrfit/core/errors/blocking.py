@@ -1,0 +1,145 @@
+"""Allowing for autocorrelation without binning: how long blocks must be, and what they lose.
+
+Blocks of neighbouring configurations are nearly independent, so calibration gives each one sign.
+The correlation across their edges is lost by that, and a filter puts its variance back.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import ndtri
+
+from xcorrfit.core import linalg
+from xcorrfit.core.arrays import Array, Floats, Ints, Mask
+from xcorrfit.core.data.chain import Chain
+from xcorrfit.core.doubts import Doubt
+
+BlockSize = int | Literal["auto"]
+
+FEWEST = 3
+"""No error can be had from fewer blocks."""
+
+_ENOUGH = 10  # blocks, whose 512 choices of signs still resolve a p-value of 0.01
+_PIECES = 4  # of a block, on which the filter works
+_CHANCE = 0.02  # with which one test takes independent neighbours for correlated
+_VISIBLE = 0.001  # the same, for a warning
+_SHORT = 0.5  # the share of the chain that one block may ask for before that is too short
+
+
+@dataclass(frozen=True, eq=False)
+class Memory:
+    """How far B chains of N configurations remember.
+
+    `length` (B,) is the block that would hold their autocorrelation, ten times its time, or 0 if
+    none is seen. `plain` (B,) is the same on evidence that independent data hardly ever gives,
+    and `near` (B,) from nearest neighbours alone.
+    """
+
+    n_config: int
+    length: Floats
+    plain: Floats
+    near: Floats
+
+    @classmethod
+    def of(cls, chain: Chain, alone: Floats, together: Sequence[Floats] = ()) -> "Memory":
+        """From centred series: each column of `alone` (B, N, P), and the sum of each `together`.
+
+        Neighbouring runs of 1, 4, 16, ... configurations are compared. A slow mode of little
+        variance is lost in the noise between single ones, and stands out between long runs.
+        """
+        series = np.concatenate([alone, *together], axis=-1)
+        n_alone = alone.shape[-1]
+        edges = np.cumsum([0, *[1] * n_alone, *(x.shape[-1] for x in together)])[:-1]
+        # The columns of `alone` share the chance of one test.
+        shares = np.where(np.arange(len(edges)) < n_alone, 1 / max(n_alone, 1), 1)
+        lengths, size = np.zeros((3, len(series))), 1
+        while size == 1 or len(chain) >= 1.5 * _ENOUGH * size:
+            correlation, score = _neighbours(chain, size, series, edges)
+            needed = 20 * size * correlation / (1 - correlation**2)
+            chances = np.array(
+                [_CHANCE, _VISIBLE, _CHANCE] if size == 1 else [_CHANCE / 2, _VISIBLE, 0]
+            )
+            seen = score > -ndtri(chances[:, None, None] * shares)
+            lengths = np.maximum(lengths, np.where(seen, needed, 0).max(axis=-1))
+            size *= 4
+        return cls(len(chain), *lengths)
+
+    def block_size(self, wanted: BlockSize) -> Ints:
+        """(B,). An automatic size is a power of two, so that similar channels share their draws."""
+        if wanted != "auto":
+            return np.full(len(self.length), max(min(wanted, self.n_config // FEWEST), 1))
+        size = 2 ** np.round(np.log2(np.maximum(self.length, 1)))
+        return np.minimum(size, self._longest).astype(np.intp)
+
+    @property
+    def _longest(self) -> int:
+        return max(self.n_config // _ENOUGH, 1 + (self.n_config >= 16))
+
+    def doubts(self, size: Ints | int) -> Array:
+        """(B,): the warnings for errors from blocks of this `size`."""
+        ignored: Mask = (self.plain > 3) & (size < np.minimum(self.plain / 5, self._longest))
+        few = (size > 1) & (self.n_config // size < _ENOUGH / 2)
+        short = ((np.maximum(self.plain, self.near) > _SHORT * self.n_config) & ~ignored) | few
+        return Doubt.AUTOCORRELATION_IGNORED.where(ignored) | Doubt.SHORT_CHAIN.where(short)
+
+
+def _neighbours(chain: Chain, size: int, series: Floats, edges: Ints) -> tuple[Floats, Floats]:
+    """The correlation of neighbouring runs in each group of columns, and its significance."""
+    runs = chain.cut(size)
+    sums, later = runs.sums(series), np.flatnonzero(runs.follows)
+    variance = np.add.reduceat(np.einsum("bgc,bgc->bc", sums, sums), edges, axis=-1) / len(runs)
+    pairs = np.take(sums, later, axis=1) * np.take(sums, later - 1, axis=1)
+    # Subtracting the mean has lowered each product by its variance.
+    products = np.add.reduceat(pairs, edges, axis=-1) + variance[:, None] / max(len(runs) - 1, 1)
+    total = np.einsum("bgc->bc", products)
+    # Measured by the products' own size, which a few outliers cannot make significant.
+    score = total / np.sqrt(np.einsum("bgc,bgc->bc", products, products))
+    return np.clip(total / (len(later) * variance), 0, 0.95), score
+
+
+def innovations(centred: Floats) -> Floats:
+    """(B, N, D): what each point adds to the one before it. These are nearly uncorrelated."""
+    unit = centred / np.sqrt(np.einsum("bnd,bnd->bd", centred, centred))[:, None]
+    overlap = np.einsum("bnd,bnd->bd", unit[..., 1:], unit[..., :-1])[:, None]
+    unit[..., 1:] = (unit[..., 1:] - overlap * unit[..., :-1]) / np.sqrt(1 + 1e-12 - overlap**2)
+    return unit
+
+
+def block_means(chain: Chain, size: int, series: Floats) -> Floats:
+    """(B, G, C): independent stand-ins for `series` (B, N, C), with its mean and its mean's error.
+
+    Each column x of sums over pieces of a block, whose neighbours have the correlation r, becomes
+    x_k + r / (1 - r) (x_k - x_(k-1)). Within a block that telescopes, and what is left at the edges
+    has the variance that was lost there. Each replica is closed to a ring, which keeps the sum.
+    """
+    if size == 1:
+        return series
+    runs = chain.cut(size, _PIECES)
+    mean = np.einsum("bnc->bc", series)[:, None] / len(chain)
+    sums = runs.sums(series - mean)
+    before = np.take(sums, runs.previous, axis=1)
+    squares = np.einsum("bgc,bgc->bc", sums, sums)
+    r = np.einsum("bgc,bgc->bc", sums, before * runs.follows[:, None])
+    r /= np.where(squares > 0, squares, 1)
+    r = np.clip(r + (1 + 3 * r) / len(runs), 0, 0.97)[:, None]  # less the estimate's bias
+    restored = sums + r / (1 - r) * (sums - before) + mean * runs.sizes[:, None]
+    firsts = np.flatnonzero(np.diff(runs.block, prepend=-1))
+    return np.add.reduceat(restored, firsts, axis=1) * (len(firsts) / len(chain))
+
+
+def block_means_by_mode(chain: Chain, size: int, residuals: Floats) -> Floats:
+    """`block_means` of correlated points (B, N, D), filtered in their principal components."""
+    if size == 1:
+        return residuals
+    mean = np.einsum("bnd->bd", residuals)[:, None] / len(chain)
+    centred = residuals - mean
+    if centred.shape[2] <= len(chain):
+        modes = linalg.eigh(linalg.transpose(centred) @ centred)[1]
+        varying = block_means(chain, size, centred @ modes) @ linalg.transpose(modes)
+    else:
+        modes = linalg.eigh(centred @ linalg.transpose(centred))[1]
+        varying = block_means(chain, size, modes) @ (linalg.transpose(modes) @ centred)
+    shares = chain.cut(size).sizes
+    return varying + mean * (shares * len(shares) / len(chain))[:, None]

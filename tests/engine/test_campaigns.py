@@ -40,6 +40,7 @@ def test_a_padded_array(errors, chunks):
         expected = lone(label, errors=errors)
         own = fit.sel(ensemble=label, t=expected.t)
         own = own.isel(sample=slice(expected.sizes.get("sample")), missing_dims="ignore")
+        own = own.dropna("config") if "config" in own.dims else own
         xr.testing.assert_allclose(own.covariance, expected.covariance, rtol=1e-12, atol=0)
         xr.testing.assert_equal(own, expected)
 

@@ -115,7 +115,9 @@ def test_nan_outside_the_range_and_absent_configurations_do_no_harm():
     data = xcorrfit.synthetic(32)
     holed = data.where((data.t != 14) | (data.config != 3)).where(~data.config.isin([5, 9]))
     expected = data.drop_sel(config=[5, 9]).corrfit.fit("cosh", t=(15, 24))
-    xr.testing.assert_identical(holed.corrfit.fit("cosh", t=(15, 24)), expected)
+    found = holed.corrfit.fit("cosh", t=(15, 24))
+    assert found.energy_influence.sel(config=[5, 9]).isnull().all()
+    xr.testing.assert_identical(found.drop_sel(config=[5, 9]), expected)
 
 
 def test_seeds_and_labels_key_the_draws():

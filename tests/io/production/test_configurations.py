@@ -1,0 +1,158 @@
+"""Sources, configurations and replicas are told apart."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.io.production.writers import (
+    HIREP_START,
+    chroma,
+    chroma_pair,
+    ensemble,
+    file_of,
+    hirep,
+    milc,
+    sfcf,
+    tmlqcd,
+)
+from xcorrfit import read
+
+VALUES = ensemble(6)
+PIONS = VALUES[:, 0]
+PAIRS = PIONS.reshape(3, 2, -1).mean(axis=1)
+SOURCES = {
+    "milc": (lambda rows, n, t0: milc(rows, job=n, t0=t0), "PION*"),
+    "chroma": (lambda rows, n, t0: chroma(chroma_pair(rows, t0), 0.5 + n / 1e4), "gamma_value_15"),
+    "tmlqcd": (lambda rows, n, t0: tmlqcd(rows), "PP"),
+}
+
+
+@pytest.mark.parametrize(
+    ("code", "name"),
+    [
+        ("milc", "corr_t{t0}.{n}"),
+        ("milc", "corr.{n}.{t0}"),
+        ("chroma", "hadspec_{n}_x0y0z0t{t0}.xml"),
+        ("tmlqcd", "onlinemeas.s{t0:03}.{n:06}"),
+    ],
+)
+def test_a_file_for_each_source(code, name, save, tmp_path):
+    write, key = SOURCES[code]
+    for i, rows in enumerate(VALUES):
+        n, t0 = 100 + i // 2, 8 * (i % 2)
+        save(write(rows, n, t0), name.format(n=n, t0=t0))
+    data = read(tmp_path / "*", key=key)
+    assert data["config"].values.tolist() == [100, 101, 102]
+    assert_allclose(data, PAIRS)
+    with pytest.warns(UserWarning, match="this is one configuration"):
+        assert_allclose(read(tmp_path / "*100*", key=key), PAIRS[:1])
+
+
+@pytest.mark.parametrize("code", ["milc", "chroma"])
+def test_sources_appended_to_a_file(code, save, tmp_path):
+    write, key = SOURCES[code]
+    files = [write(VALUES[2 * n], n, 0) + write(VALUES[2 * n + 1], n, 8) for n in range(3)]
+    paths = [save(contents, f"corr.{n}") for n, contents in enumerate(files)]
+    assert_allclose(read(paths[0], key=key), PAIRS[:1])
+    assert_allclose(read(paths, key=key), PAIRS)
+    assert_allclose(read(save("".join(files)), key=key, dims=("config", "t")), PAIRS)
+
+
+def test_milc_asks_where_one_file_leaves_it_open(save):
+    one_job = save(milc(VALUES[0]) + milc(VALUES[1]))
+    with pytest.warns(UserWarning, match="averaged as a source.*dims="):
+        assert_allclose(read(one_job, key="PION*"), PAIRS[:1])
+    assert_allclose(read(one_job, key="PION*", dims=("config", "t")), PIONS[:2])
+    with pytest.warns(UserWarning, match="read as 2 configurations"):
+        read(save(milc(VALUES[0], job=1) + milc(VALUES[1], job=2)))
+    moving = save("".join(milc(VALUES[i], job=i, t0=t0) for i, t0 in enumerate([0, 5, 5, 3])))
+    with pytest.raises(ValueError, match="recur in no pattern"):
+        read(moving)
+    assert_allclose(read(moving, key="PION*", dims=("config", "t")), PIONS[:4])
+
+
+def test_a_job_that_ran_twice_counts_once(save):
+    log = HIREP_START + hirep(VALUES[0], 10) + hirep(VALUES[1], 20, 2)
+    with pytest.warns(UserWarning, match="is a copy of .*line 12, and counts once"):
+        data = read(save(log + HIREP_START + hirep(VALUES[1], 20)), key="g5")
+    assert_allclose(data, PIONS[:2])
+
+
+def test_logs_of_two_jobs_on_one_chain_are_no_replicas(save):
+    logs = [save(HIREP_START + hirep(VALUES[i], 10), f"out_10_run{i}") for i in (0, 1)]
+    with pytest.warns(UserWarning, match="averaged, as noise vectors"):
+        assert_allclose(read(logs, key="g5"), PAIRS[:1])
+
+
+def test_uneven_sources_are_said(save):
+    first = save(milc(VALUES[0]) + milc(VALUES[1], t0=8), "corr.1")
+    with pytest.warns(UserWarning, match="from 1 to 2 sources"):
+        data = read([first, save(milc(VALUES[2]), "corr.2")], key="PION*")
+    assert_allclose(data, [PAIRS[0], PIONS[2]])
+
+
+@pytest.mark.parametrize(
+    ("write", "name", "replicas"),
+    [
+        (lambda x, r, n: sfcf(x, n, f"test_r{r}"), "out{n}{r}", ["r0", "r1"]),
+        (lambda x, r, n: HIREP_START + hirep(x, n, run=f"run{r}"), "out{n}{r}", ["r0", "r1"]),
+        (lambda x, r, n: file_of("mesons", x, n), "A1r{r}.{n}.mesons.dat", ["r0", "r1"]),
+        (lambda x, r, n: tmlqcd(x), "rep{r}/onlinemeas.{n}", ["r0", "r1"]),
+        (
+            lambda x, r, n: milc(x, header=f"series: {'ab'[r]}\ntrajectory: {n}\n"),
+            "out{n}{r}",
+            ["a", "b"],
+        ),
+    ],
+)
+def test_replicas(write, name, replicas, save):
+    links = [(r, n) for r in (0, 1) for n in (1, 2, 3)]
+    paths = [
+        save(write(rows, r, n), name.format(r=r, n=n))
+        for rows, (r, n) in zip(VALUES, links, strict=True)
+    ]
+    data = next(iter(read(paths).values()))
+    assert data["replica"].values.tolist() == np.repeat(replicas, 3).tolist()
+    assert data["config_number"].values.tolist() == [1, 2, 3] * 2
+    assert_allclose(data, PIONS)
+
+
+def test_names_that_differ_in_a_word(save):
+    series = [save(milc(VALUES[i]), f"corr.{'aabb'[i]}{i % 2 + 1}") for i in range(4)]
+    with pytest.warns(UserWarning, match="letters a, b"):
+        assert read(series)["replica"].values.tolist() == list("aabb")
+    kaons = [save(milc(VALUES[i + 4], names=["KAON"]), f"kaon.{i + 1}") for i in range(2)]
+    both = read(series[:2] + kaons)
+    assert_allclose(both["KAON_p000"], PIONS[4:])
+    assert_allclose(both["PION_5_p000"], PIONS[:2])
+    with pytest.raises(ValueError, match="differ in more than a number"):
+        read([series[0], save(milc(VALUES[5]), "loose.1")])
+
+
+def test_other_ensembles_are_not_mixed_in_silence(save):
+    other = hirep(VALUES[1], 1).replace("b2.0", "b2.2")
+    with pytest.warns(UserWarning, match="separate ensembles"):
+        read(save(hirep(VALUES[0], 1) + other))
+    larger = HIREP_START.replace("x8", "x12") + hirep(VALUES[1], 2)
+    with pytest.raises(ValueError, match="lattice is 12x12x12x16, but 8x8x8x16"):
+        read(save(HIREP_START + hirep(VALUES[0], 1) + larger))
+
+
+def test_a_missing_channel_is_nan_and_said(save):
+    path = save(hirep(VALUES[0], 1) + hirep(VALUES[1, :1], 2, 2))
+    with pytest.warns(UserWarning, match="missing from configuration 2"):
+        assert read(path)["DEFAULT_SEMWALL/TRIPLET/g1/mass_-0.9"][1].isnull().all()
+    with pytest.warns(UserWarning, match="nothing that key= picks: configuration 2"):
+        assert read(path, key="g1").sizes["config"] == 1
+
+
+def test_a_number_that_nobody_updated(save):
+    paths = [save(milc(VALUES[n], header="trajectory: 7\n"), f"corr.{n}0") for n in (1, 2)]
+    with pytest.warns(UserWarning, match="all state configuration 7"):
+        assert read(paths)["config"].values.tolist() == [10, 20]
+
+
+def test_concatenated_files_in_a_glob_are_refused(save):
+    paths = [save(tmlqcd(VALUES[n]) + tmlqcd(VALUES[n + 2]), f"all.{n}") for n in (0, 1)]
+    with pytest.raises(ValueError, match="holds 2 configurations with no numbers"):
+        read(paths)

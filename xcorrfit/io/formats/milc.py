@@ -1,0 +1,98 @@
+"""The correlator files of MILC's `ks_spectrum` and `clover_invert2`.
+
+A stanza is `---`, lines of `name: value`, and `...`. A header holds until the next one. The stanza
+of a correlator is followed by a row `t re im` for each time, counted from the source.
+"""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from xcorrfit.io.production import (
+    ProductionReader,
+    Record,
+    damaged,
+    head_text,
+    lines_of,
+    timed_rows,
+)
+from xcorrfit.io.protocol import ReadOptions
+
+Stanza = tuple[int, dict[str, str], list[tuple[int, str]]]
+
+# The key is made of labels that the user chose, so it need not tell these apart.
+_PARAMETER = re.compile(r"\w*quark\d?_(mass|kappa|epsilon|charge|source_(type|mom|r0))")
+_POSITION = re.compile(r"\w*source_(t0|origin)")
+
+
+class Milc(ProductionReader):
+    """MILC's correlator files, with a channel for each `correlator_key`."""
+
+    code = "MILC"
+    yields_to_columns = True
+
+    def recognises(self, path: Path, head: bytes) -> bool:
+        text = head_text(head)
+        marks = r"(?m)^[ \t]*(correlator_key:|JobID:(?s:.{0,400})lattice_size:)"
+        return bool(re.search(r"(?m)^[ \t]*---[ \t]*$", text) and re.search(marks, text))
+
+    def records(self, path: Path, options: ReadOptions) -> Iterator[Record]:
+        job = source = label = opened = None
+        parameters: tuple[tuple[str, str], ...] = ()
+        lattice: tuple[int, ...] = ()
+        for number, fields, rows in _stanzas(path):
+            place = f"line {number}"
+            if name := fields.get("correlator_key") or fields.get("correlator"):
+                if "correlator_key" not in fields and "momentum" in fields:
+                    name += f"_{fields['momentum']}"
+                if not rows or (lattice and len(rows) != lattice[-1]):
+                    extent = f", where the lattice has {lattice[-1]} times" if lattice else ""
+                    raise damaged(place, f"{name!r} has {len(rows)} rows{extent}")
+                parse, kind = partial(timed_rows, rows, 0, (3, 2)), (*parameters, *fields.items())
+                yield Record(name, place, parse, label, None, job, source, kind, lattice)
+                opened = None
+                continue
+            if rows:
+                raise damaged(f"line {rows[0][0]}", "rows follow a stanza with no correlator_key")
+            position = tuple(fields[name] for name in fields if _POSITION.fullmatch(name))
+            # A baryon's header omits the source, which is that of the mesons before it.
+            source = position or (source if fields.get("JobID") == job else None)
+            job, opened = fields.get("JobID"), place
+            parameters = tuple(item for item in fields.items() if _PARAMETER.fullmatch(item[0]))
+            lattice = tuple(map(int, re.findall(r"\d+", fields.get("lattice_size", ""))))
+            trajectory = fields.get("trajectory", "")
+            label = (fields.get("series", ""), int(trajectory)) if trajectory.isdecimal() else None
+        if opened:
+            raise damaged(opened, "no correlator follows this header")
+
+
+def _stanzas(path: Path) -> Iterator[Stanza]:
+    """Each stanza's first line, its fields, and the numbered rows after it."""
+    stanza: Stanza | None = None
+    inside, depth = False, 0
+    for number, line in lines_of(path):
+        if line == "---":
+            if stanza and inside:
+                break
+            if stanza:
+                yield stanza
+            stanza, inside, depth = (number, {}, []), True, 0
+        elif line[0] == "#":
+            continue
+        elif stanza is None:
+            if line == "..." or re.fullmatch(r"\d+(\s+[-+.\deE]+){1,2}", line):
+                raise damaged(f"line {number}", "the start of this stanza is missing")
+        elif not inside:
+            stanza[2].append((number, line))
+        elif line == "...":
+            inside = False
+        else:
+            name, colon, value = line.partition(":")
+            if colon and not depth:
+                stanza[1][name.strip()] = value.strip().strip('"')
+            depth = max(0, depth + line.count("[") - line.count("]"))
+    if stanza and inside:
+        raise damaged(f"line {stanza[0]}", "this stanza has no closing '...'")
+    if stanza:
+        yield stanza

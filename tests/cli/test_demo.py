@@ -20,7 +20,7 @@ MODELS = [
 ]
 WITHOUT_EXTRAS = """
 import runpy, sys
-sys.modules.update(dict.fromkeys(["matplotlib", "distributed", "h5py", "gvar"]))
+sys.modules.update(dict.fromkeys(["distributed", "gvar", "python_calamine"]))
 runpy.run_module("xcorrfit", run_name="__main__")
 """
 

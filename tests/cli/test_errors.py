@@ -62,13 +62,6 @@ def test_even_a_bug_shows_no_traceback(run, pion, monkeypatch):
     assert run.error(FIT) == "ZeroDivisionError: division by zero\n"
 
 
-@pytest.mark.parametrize(
-    ("module", "flag", "extra"),
-    [
-        ("matplotlib.figure", "--plot fit.png", "plot"),
-        ("distributed", "--workers 2", "distributed"),
-    ],
-)
-def test_a_missing_extra_is_named_before_the_fit(run, pion, monkeypatch, module, flag, extra):
-    monkeypatch.setitem(sys.modules, module, None)
-    assert f"xcorrfit[{extra}]" in run.error(f"{FIT} {flag}")
+def test_a_missing_extra_is_named_before_the_fit(run, pion, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert "xcorrfit[distributed]" in run.error(f"{FIT} --workers 2")

@@ -1,7 +1,6 @@
 """Arguments, plugin readers and limits."""
 
 import gzip
-import sys
 import zipfile
 
 import h5py
@@ -83,16 +82,6 @@ def test_wrong_paths(save, tmp_path):
         read(tmp_path)
     with pytest.raises(ValueError, match="is empty"):
         read(save(""))
-
-
-def test_without_h5py(tmp_path, monkeypatch):
-    with h5py.File(tmp_path / "a.h5", "w") as file:
-        file["pion"] = PION
-    xr.DataArray(PION, dims=("config", "t")).to_netcdf(tmp_path / "a.nc", engine="netcdf4")
-    monkeypatch.setitem(sys.modules, "h5py", None)
-    assert_array_equal(read(tmp_path / "a.nc"), PION)
-    with pytest.raises(ImportError, match=r"xcorrfit\[hdf5\]"):
-        read(tmp_path / "a.h5")
 
 
 def test_expansion_is_limited(save, tmp_path):

@@ -1,7 +1,6 @@
 """What holds for all six plots."""
 
 import io
-import sys
 from xml.etree import ElementTree
 
 import matplotlib as mpl
@@ -76,14 +75,6 @@ def test_labels_stay_text(name, ax):
         ax.figure.savefig(svg := io.BytesIO(), format="svg")
     drawn = "".join("".join(ElementTree.fromstring(svg.getvalue()).itertext()).split())
     assert all(label in drawn for label in labels)
-
-
-@every
-def test_without_matplotlib_the_extra_is_named(name, monkeypatch):
-    for module in [x for x in sys.modules if x.partition(".")[0] == "matplotlib"]:
-        monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(ImportError, match=r"pip install 'xcorrfit\[plot\]'"):
-        getattr(DATA.corrfit.plot, name)(**CALLS[name][2])
 
 
 def test_the_nodes_of_a_tree_are_series(ax):

@@ -1,4 +1,4 @@
-"""Plots, drawn with matplotlib (the extra `plot`).
+"""Plots, drawn with matplotlib.
 
 Each takes a correlator with the options of the verb of the same name, or the result of that verb,
 and returns the axes. Operators, batch dims and the nodes of a tree are drawn as separate series.

@@ -54,6 +54,13 @@ def stack(parts: list[xr.Variable], dim: str, *, lazy: bool) -> xr.Variable:
     return xr.Variable((dim, *first.dims), data, first.attrs)
 
 
+def padded(part: xr.Variable, dim: Hashable, size: int) -> xr.Variable:
+    """`part`, with NaN after its end along `dim`."""
+    shape = tuple(size if own == dim else length for own, length in part.sizes.items())
+    data = deferred(_Padded(part, shape), shape, np.result_type(part.dtype, np.float32))
+    return xr.Variable(part.dims, data, part.attrs)
+
+
 def as_complex(array: xr.DataArray, dim: Hashable) -> xr.DataArray:
     """One complex array from the real and imaginary parts along `dim`."""
     if array.sizes[dim] != 2 or array.dtype.kind == "c":
@@ -98,6 +105,20 @@ class _Stack:
         if isinstance(key[0], slice):
             return np.stack([part[key[1:]].values for part in self.parts[key[0]]])
         return self.parts[key[0]][key[1:]].values
+
+
+@dataclass(frozen=True, eq=False)
+class _Padded:
+    part: xr.Variable
+    shape: tuple[int, ...]
+
+    def __call__(self, key: Key) -> NDArray[Any]:
+        spans = tuple(x if isinstance(x, slice) else slice(x, x + 1) for x in key)
+        wanted = [len(range(size)[span]) for size, span in zip(self.shape, spans, strict=True)]
+        values = np.full(wanted, np.nan, np.result_type(self.part.dtype, np.float32))
+        found = self.part[spans].values
+        values[tuple(map(slice, found.shape))] = found
+        return values[tuple(slice(None) if isinstance(x, slice) else 0 for x in key)]
 
 
 @dataclass(frozen=True, eq=False)

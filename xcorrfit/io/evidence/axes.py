@@ -10,7 +10,7 @@ from xcorrfit.io.lazy import as_complex
 from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.vocabulary import PARTS, is_counter, is_unnamed, listing, meaning
 
-_OTHER_ROLES = ("operator", "source", "sink", "ensemble")
+_OTHER_ROLES = ("operator", "source", "sink", "separation", "ensemble")
 
 
 class UnsettledError(ValueError):

@@ -10,6 +10,7 @@ import xarray as xr
 
 from xcorrfit.io.evidence.verdict import find_axes
 from xcorrfit.io.labelling.keys import template
+from xcorrfit.io.labelling.separations import SEPARATION, of_one_length
 from xcorrfit.io.lazy import stack
 from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.vocabulary import CONFIG_WORD, listing
@@ -77,7 +78,7 @@ def stack_by_name(
     pattern = template(options.key)
     if pattern is not None and options.key not in arrays:
         name = re.sub(r"\{\w+\}", "", str(options.key)).strip("/._- ")
-        return {name: _by_template(arrays, pattern, options.lazy)}
+        return {name: _by_template(arrays, pattern, options)}
     groups: dict[str, dict[int, str]] = {}
     for name, array in arrays.items():
         match = _CONFIG_IN_NAME.search(name)
@@ -126,7 +127,7 @@ def _by_bare_numbers(
 
 
 def _by_template(
-    arrays: Mapping[str, xr.DataArray], pattern: re.Pattern[str], lazy: bool
+    arrays: Mapping[str, xr.DataArray], pattern: re.Pattern[str], options: ReadOptions
 ) -> xr.DataArray:
     names = {match.groups(): name for name in arrays if (match := pattern.fullmatch(name))}
     labels = {}
@@ -137,14 +138,16 @@ def _by_template(
         if cell not in names:
             missing = dict(zip(labels, cell, strict=True))
             raise ValueError(f"no array has {missing}, so key= does not fill a grid. Narrow it.")
+    cells = of_one_length({cell: arrays[name] for cell, name in names.items()}, [*labels], options)
 
     def build(cell: tuple[str, ...]) -> tuple[xr.DataArray, str]:
         if cell in names:
-            return arrays[names[cell]].drop_attrs(deep=False), repr(names[cell])
+            return cells[cell].drop_attrs(deep=False), repr(names[cell])
         field, values = list(labels.items())[len(cell)]
         parts, places = zip(*(build((*cell, value)) for value in values), strict=True)
-        coord = np.array(values, dtype=int if field in ("config", "t") else str)
-        return _stacked(parts, places, field, lazy).assign_coords({field: coord}), places[0]
+        counted = field in ("config", "t") or (field == SEPARATION and "".join(values).isdecimal())
+        coord = np.array(values, dtype=int if counted else str)
+        return _stacked(parts, places, field, options.lazy).assign_coords({field: coord}), places[0]
 
     return build(())[0]
 
@@ -173,7 +176,7 @@ def _stacked(
         if (part.dims, part.shape, set(coords)) != (first.dims, first.shape, set(model)):
             raise ValueError(
                 f"{place} has {_layout(part)}, but {places[0]} has {_layout(first)}. "
-                "One of them may be cut short: mend it or leave it out."
+                "They cannot be joined: leave one out, or read them one by one."
             )
         differing = [name for name in model if not coords[name].equals(model[name])]
         moving |= {name for name in differing if not model[name].dims and name != "period"}

@@ -29,6 +29,18 @@ def test_milc_masses_under_one_key_stay_apart(save):
         assert_array_equal(read(path, key="PION_5_p000/#2"), PIONS[1:2])
 
 
+def test_milc_with_header_and_correlator_in_one_stanza(save):
+    files = (milc(VALUES[n, :1], job=n).replace("...\n---\n", "") for n in (0, 1))
+    data = read([save(text, f"corr.{n} (1)" if n else "corr.0") for n, text in enumerate(files)])
+    assert_array_equal(data, PIONS[:2])
+    assert data["period"] == T
+
+
+def test_milc_with_endless_rows(save):
+    with pytest.raises(ValueError, match="past the limit of 65,536 rows"):
+        read(save(milc(VALUES[0]) + "0 1 1\n" * 70_000))
+
+
 def test_milc_with_a_lost_row(save):
     with pytest.raises(ValueError, match=r"line 12: 'PION_5_p000' has 15 rows.* 16 times"):
         read(save(re.sub(r"\n3\t.*", "", milc(VALUES[0]))))

@@ -12,7 +12,15 @@ from xml.parsers import expat
 
 from xcorrfit.io.lazy import joined
 from xcorrfit.io.limits import check_nesting
-from xcorrfit.io.production import ProductionReader, Record, damaged, head_text, numbers_in, opened
+from xcorrfit.io.production import (
+    ProductionReader,
+    Record,
+    check_rows,
+    damaged,
+    head_text,
+    numbers_in,
+    opened,
+)
 from xcorrfit.io.production.records import Values
 from xcorrfit.io.protocol import ReadOptions
 
@@ -30,7 +38,9 @@ class Chroma(ProductionReader):
 
     def recognises(self, path: Path, head: bytes) -> bool:
         text = head_text(head).lstrip()
-        return text.startswith("<") and re.search(r"<(hadspec|chroma)[\s>]", text) is not None
+        # Other programs of Chroma, such as hmc, begin with a copy of their input.
+        marks = r"<(hadspec|chroma)[\s>]|>HADRON_SPECTRUM<"
+        return text.startswith("<") and re.search(marks, text) is not None
 
     def records(self, path: Path, options: ReadOptions) -> Iterator[Record]:
         with opened(path) as stream:
@@ -107,7 +117,8 @@ class _Document:
         self.text.clear()
         self.path.pop()
         if self.parts is not None:
-            self.parts["im" if tag == "im" else "re"] += text.split()
+            self.parts["im" if tag == "im" else "re"] += text.split(maxsplit=2**17)
+            check_rows(max(map(len, self.parts.values())), self.line)
             if tag in _CORRELATORS:
                 self.found.append(self._record(tag, self.parts))
                 self.parts = None

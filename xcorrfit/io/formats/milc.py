@@ -12,6 +12,7 @@ from pathlib import Path
 from xcorrfit.io.production import (
     ProductionReader,
     Record,
+    check_rows,
     damaged,
     head_text,
     lines_of,
@@ -22,7 +23,10 @@ from xcorrfit.io.protocol import ReadOptions
 Stanza = tuple[int, dict[str, str], list[tuple[int, str]]]
 
 # The key is made of labels that the user chose, so it need not tell these apart.
-_PARAMETER = re.compile(r"\w*quark\d?_(mass|kappa|epsilon|charge|source_(type|mom|r0))")
+_PARAMETER = re.compile(
+    r"\w*quark\d?_(mass|kappa|epsilon|charge|source_(type|mom|r0))"
+    r"|momentum|spin_taste_\w+|gamma_\w+|baryon_type"
+)
 _POSITION = re.compile(r"\w*source_(t0|origin)")
 
 
@@ -43,28 +47,33 @@ class Milc(ProductionReader):
         lattice: tuple[int, ...] = ()
         for number, fields, rows in _stanzas(path):
             place = f"line {number}"
-            if name := fields.get("correlator_key") or fields.get("correlator"):
+            name = fields.get("correlator_key") or fields.get("correlator")
+            # Programs that imitate the format may make one stanza of header and correlator.
+            if not name or "lattice_size" in fields:
+                position = tuple(fields[x] for x in fields if _POSITION.fullmatch(x))
+                # A baryon's header omits the source, which is that of the mesons before it.
+                source = position or (source if fields.get("JobID") == job else None)
+                job, opened, parameters = fields.get("JobID"), place, _parameters(fields)
+                lattice = tuple(map(int, re.findall(r"\d+", fields.get("lattice_size", ""))))
+                series, trajectory = fields.get("series", ""), fields.get("trajectory", "")
+                label = (series, int(trajectory)) if trajectory.isdecimal() else None
+            if name:
                 if "correlator_key" not in fields and "momentum" in fields:
                     name += f"_{fields['momentum']}"
                 if not rows or (lattice and len(rows) != lattice[-1]):
                     extent = f", where the lattice has {lattice[-1]} times" if lattice else ""
                     raise damaged(place, f"{name!r} has {len(rows)} rows{extent}")
-                parse, kind = partial(timed_rows, rows, 0, (3, 2)), (*parameters, *fields.items())
+                parse, kind = partial(timed_rows, rows, 0, (3, 2)), parameters + _parameters(fields)
                 yield Record(name, place, parse, label, None, job, source, kind, lattice)
                 opened = None
-                continue
-            if rows:
+            elif rows:
                 raise damaged(f"line {rows[0][0]}", "rows follow a stanza with no correlator_key")
-            position = tuple(fields[name] for name in fields if _POSITION.fullmatch(name))
-            # A baryon's header omits the source, which is that of the mesons before it.
-            source = position or (source if fields.get("JobID") == job else None)
-            job, opened = fields.get("JobID"), place
-            parameters = tuple(item for item in fields.items() if _PARAMETER.fullmatch(item[0]))
-            lattice = tuple(map(int, re.findall(r"\d+", fields.get("lattice_size", ""))))
-            trajectory = fields.get("trajectory", "")
-            label = (fields.get("series", ""), int(trajectory)) if trajectory.isdecimal() else None
         if opened:
             raise damaged(opened, "no correlator follows this header")
+
+
+def _parameters(fields: dict[str, str]) -> tuple[tuple[str, str], ...]:
+    return tuple(item for item in fields.items() if _PARAMETER.fullmatch(item[0]))
 
 
 def _stanzas(path: Path) -> Iterator[Stanza]:
@@ -85,6 +94,7 @@ def _stanzas(path: Path) -> Iterator[Stanza]:
                 raise damaged(f"line {number}", "the start of this stanza is missing")
         elif not inside:
             stanza[2].append((number, line))
+            check_rows(len(stanza[2]), number)
         elif line == "...":
             inside = False
         else:

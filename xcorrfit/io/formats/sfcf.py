@@ -12,6 +12,7 @@ from pathlib import Path
 from xcorrfit.io.production import (
     ProductionReader,
     Record,
+    check_rows,
     damaged,
     gauge_label,
     head_text,
@@ -71,6 +72,7 @@ def _sections(path: Path) -> Iterator[Lines]:
             section = [(number, line)]
         elif section and line[0] != "#":
             section.append((number, line))
+            check_rows(len(section), number)
         elif line in ("corr", "corr_t"):
             raise damaged(f"line {number}", "these values belong to no [correlator]")
     if section:

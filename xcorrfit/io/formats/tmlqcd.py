@@ -10,6 +10,7 @@ import numpy as np
 from xcorrfit.io.production import (
     ProductionReader,
     Record,
+    check_rows,
     damaged,
     head_text,
     lines_of,
@@ -86,6 +87,7 @@ def _blocks(path: Path) -> Iterator[tuple[list[Row], Label | None, str | None]]:
             expected = f"'{'|'.join(types)} 1 {len(rows)}' and two numbers"
             raise damaged(f"line {number}", f"expected {expected}, but found {line[:60]!r}")
         rows.append((number, fields))
+        check_rows(len(rows), number)
         started = True
     if rows:
         yield rows, label, source

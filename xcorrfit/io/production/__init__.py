@@ -3,6 +3,7 @@
 from xcorrfit.io.production.reader import ProductionReader
 from xcorrfit.io.production.records import Record, gauge_label
 from xcorrfit.io.production.streams import (
+    check_rows,
     damaged,
     entries_of,
     head_text,
@@ -15,6 +16,7 @@ from xcorrfit.io.production.streams import (
 __all__ = [
     "ProductionReader",
     "Record",
+    "check_rows",
     "damaged",
     "entries_of",
     "gauge_label",

@@ -14,9 +14,10 @@ from xcorrfit.io.vocabulary import listing
 
 Files = Mapping[Path, Sequence[Measured]]
 
-# As in corr_t16.1000, onlinemeas.s002.000100 and hadspec_1000_x0y4z8t12.xml.
+# As in corr_t16.1000, onlinemeas.s002.000100 and hadspec_1000_x0y4z8t12.xml. A folder s1 may be
+# a stream.
 _SOURCE = re.compile(
-    r"(?i)(?<![a-z0-9])(?:(?:(?:s?[xyzt]|s)|(?:t?src|t?source|hit)[_.-]?)\d+)+(?![a-z0-9])"
+    r"(?i)(?<![a-z0-9])(?:(?:s?[xyzt]|s(?!.*[/\\])|(?:t?src|t?source|hit)[_.-]?)\d+)+(?![a-z0-9])"
     r"|(?<=\d)(?:[xyz]\d+){3}t\d+"
 )
 
@@ -147,7 +148,8 @@ def _starts_another(each: Measured, earlier: dict[Hashable, Measured], asked: bo
 
 
 def _without_source(path: Path) -> str:
-    return _SOURCE.sub(lambda match: re.sub(r"\d", "", match[0]), str(path))
+    name = re.sub(r" \(\d+\)(?=[^/\\]*$)", "", str(path))  # as a download is renamed
+    return _SOURCE.sub(lambda match: re.sub(r"\d", "", match[0]), name)
 
 
 def _by_names(files: Files, options: ReadOptions) -> dict[Path, Label]:

@@ -12,6 +12,7 @@ from xcorrfit.io.labelling.keys import could_pick, select
 from xcorrfit.io.production.arrays import Channel, arrays_of
 from xcorrfit.io.production.configurations import labels_of
 from xcorrfit.io.production.records import Label, Measured, Record
+from xcorrfit.io.production.streams import check_compressed
 from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.vocabulary import listing
 
@@ -52,6 +53,7 @@ class ProductionReader:
         # The kinds of one name are numbered only once all files are read.
         keys = {options.key, options.key and re.sub(r"[/ ]#\d+$", "", options.key)}
         try:
+            check_compressed(path)
             for record in self.records(path, options):
                 if record.name not in wanted:
                     wanted[record.name] = any(could_pick(key, record.name) for key in keys)

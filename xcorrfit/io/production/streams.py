@@ -10,12 +10,13 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from xcorrfit.io.files.compression import head_of, pieces_of
+from xcorrfit.io.files.compression import head_of, opener_of, pieces_of
 from xcorrfit.io.lazy import joined
 from xcorrfit.io.production.records import Values
 
 PIECE = 2**20
-LONGEST_LINE = 2**26
+LONGEST_LINE = 2**24
+MOST_ROWS = 2**16
 _EXPONENTIAL = re.compile(r"[+-]?\d\.(\d*)([eE][+-]?\d{0,2})?\d?")
 
 
@@ -41,6 +42,22 @@ def opened(path: Path) -> BinaryIO:
 def damaged(place: str, found: str) -> ValueError:
     """The error for a fault at `place`."""
     return ValueError(f"{place}: {found}. The file is damaged or cut short: mend or remove that.")
+
+
+def check_compressed(path: Path) -> None:
+    """Refuse a damaged or oversized compressed file now, as parsing would be slow to find out."""
+    if opener_of(path):
+        for _ in pieces_of(path, PIECE):
+            pass
+
+
+def check_rows(count: int, line: int) -> None:
+    """Refuse a correlator that has come to `count` rows at this line, if that is too many."""
+    if count > MOST_ROWS:
+        raise ValueError(
+            f"line {line}: a correlator runs past the limit of {MOST_ROWS:,} rows. If its title "
+            "lines were lost, restore them."
+        )
 
 
 def head_text(head: bytes) -> str:

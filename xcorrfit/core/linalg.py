@@ -3,16 +3,17 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from xcorrfit.core.arrays import Floats
 
 
 def transpose(matrices: Floats) -> Floats:
-    return np.swapaxes(matrices, -1, -2)
+    return matrices.swapaxes(-1, -2)
 
 
 def diagonal(matrices: Floats) -> Floats:
-    return np.diagonal(matrices, axis1=-2, axis2=-1)
+    return matrices.diagonal(0, -2, -1)
 
 
 def eigh(matrices: Floats) -> tuple[Floats, Floats]:
@@ -41,6 +42,24 @@ def solve(matrices: Floats, right: Floats, damping: Floats | float = 0.0) -> Flo
     scaled[:, range(size), range(size)] += np.reshape(damping, (-1, 1))
     solution = _guarded(lambda a, b: (np.linalg.solve(a, b),), scaled, right * scale)[0]
     return solution * scale
+
+
+def solve_positive(
+    matrices: Floats, right: Floats, damping: Floats | float, *, many: bool
+) -> Floats:
+    """As `solve` for `right` (M, P), but NaN unless H is positive definite.
+
+    `many` chooses the way that is quickest for thousands of small matrices, and not for a few.
+    """
+    count, size = right.shape
+    if many and size <= 5:
+        return _eliminate(matrices, right[..., None], damping)[..., 0]
+    factors, solution = matrices.copy(), right.copy()
+    factors.reshape(count, -1).T[:: size + 1] *= 1 + damping
+    for factor, vector in zip(transpose(factors), solution, strict=True):
+        if dposv(factor, vector, 1, 1, 1)[2]:  # lower, and both in place
+            vector[:] = np.nan
+    return solution
 
 
 def inverse(matrices: Floats) -> Floats:

@@ -5,12 +5,16 @@ between and above those of the fit without it; all of these are fitted as one st
 is the next rung. Amplitudes need no search, since the solver finds linear parameters itself.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from xcorrfit.core import linalg
 from xcorrfit.core.arrays import Floats
 from xcorrfit.core.protocols import Target
 from xcorrfit.functions.spectrum import Spectrum
+
+_FEW = 2  # suggestions that suffice on the way up, and where the grid has tried every energy
 
 
 class Ladder(Spectrum):
@@ -19,14 +23,15 @@ class Ladder(Spectrum):
     def starts(self, target: Target) -> Floats:
         """(B, K, P): the top rung of the ladder, the guess, and the priors' draws."""
         rungs = _rungs(self.states, self.oscillating)
-        rung = self.variant(*rungs[0], self.factorized)
-        found = _with_couplings(rung, target, _first_energy(rung, target)[:, None, None])
-        for states, oscillating in rungs[1:]:
-            values, score = target.minimise(rung, _with_suggestions(rung, target, found))
-            best = np.take_along_axis(values, score.argmin(axis=1)[:, None, None], axis=1)[:, 0]
-            above = self.variant(states, oscillating, self.factorized)
-            found, rung = _add_state(rung, above, target, best), above
-        return _with_suggestions(self, target, found)
+        curves = [self.variant(*counts, self.factorized) for counts in rungs[:-1]] + [self]
+        found = _with_couplings(curves[0], target, _first_energy(curves[0], target)[:, None, None])
+        for rung, above in pairwise(curves):
+            values, score = target.minimise(rung, _with_suggestions(rung, target, found, _FEW))
+            found = _add_state(
+                rung, above, target, values[range(len(values)), score.argmin(axis=1)]
+            )
+        one_energy = len(curves) == 1 and not self.factorized
+        return _with_suggestions(self, target, found, _FEW if one_energy else None)
 
 
 def _rungs(states: int, oscillating: int) -> list[tuple[int, int]]:
@@ -54,7 +59,7 @@ def _first_energy(curve: Spectrum, target: Target) -> Floats:
     grid = np.geomspace(small / 10, 2 * large, 96)
     if curve.parity is None:
         grid = np.concatenate([grid, -grid[:-16:2]])  # a correlator may also grow
-    basis = curve.basis(grid, curve.states == 0)[0].T
+    basis = curve.basis(grid[:, None], curve.states)[0][:, 0].T
     weight = target.error[:, None] ** -2.0
     weighted = target.mean[:, None] * weight
     explained = np.zeros((len(weight), len(grid)))
@@ -86,10 +91,13 @@ def _add_state(below: Spectrum, above: Spectrum, target: Target, best: Floats) -
     found = _with_couplings(above, target, joined)
     if above.factorized:
         # Overlaps already fitted are better than those of a free fit of every amplitude.
-        kept = found.copy()
         slots = np.delete(above.coupling_at, tower.stop, axis=1)
-        kept[..., slots] = best[:, None, below.coupling_at]
-        found = np.concatenate([found, kept], axis=1)
+        found[..., slots] = best[:, None, below.coupling_at]
+        # That fit gives vast amplitudes to a state that the data hardly sees.
+        largest = np.abs(best[:, None, below.coupling_at]).max(axis=-1)
+        added = found[..., above.coupling_at[:, tower.stop]]
+        added /= np.fmax(np.abs(added) / largest, 1).max(axis=-1, keepdims=True)
+        found[..., above.coupling_at[:, tower.stop]] = added
     return above.tidy(found.reshape(-1, above.size)).reshape(found.shape)
 
 
@@ -112,11 +120,15 @@ def _with_couplings(curve: Spectrum, target: Target, energies: Floats) -> Floats
     return curve.join(values[..., free.energy_at], overlaps)
 
 
-def _with_suggestions(curve: Spectrum, target: Target, found: Floats) -> Floats:
+def _with_suggestions(curve: Spectrum, target: Target, found: Floats, most: int | None) -> Floats:
     """`found` after the guess and the priors' draws, which it completes where they are silent."""
-    suggested = target.suggestions(curve)
+    suggested = target.suggestions(curve)[:, :most]
     if suggested.shape[1] == 0:
         return found
+    drawn = suggested[:, 1:]
+    if curve.factorized and found.shape[1] > 1 and not np.isnan(drawn).all(axis=0).any():
+        suggested = suggested[:, :1]
+        found = np.concatenate([found, _grafted(curve, drawn, found[:, 1])], axis=1)
     energies = suggested[..., curve.energy_at]
     spare = found[:, np.arange(suggested.shape[1]) % found.shape[1]][..., curve.energy_at]
     completed = _with_couplings(curve, target, np.where(np.isnan(energies), spare, energies))
@@ -124,3 +136,19 @@ def _with_suggestions(curve: Spectrum, target: Target, found: Floats) -> Floats:
     first = suggested[:, :1]
     given = np.where(np.isnan(first) | (first == 0), completed[:, :1], first)
     return np.concatenate([given, completed, found], axis=1)
+
+
+def _grafted(curve: Spectrum, drawn: Floats, base: Floats) -> Floats:
+    """Draws (B, K, P) whose lowest states, more in some and fewer in others, are `base`'s (B, P).
+
+    The minima of a factorized fit differ in the overlaps of the states that the data hardly sees.
+    """
+    starts = drawn.copy()
+    for tower in curve.towers:
+        energy_at, coupling_at = curve.energy_at[tower], curve.coupling_at[:, tower]
+        for kept in range(1, len(energy_at)):
+            some, top = starts[:, kept - 1 :: len(energy_at) - 1], energy_at[kept - 1]
+            some[..., energy_at[kept:]] += (base[:, None, top] - some[..., top])[..., None]
+            low = np.append(energy_at[:kept], coupling_at[:, :kept])
+            some[..., low] = base[:, None, low]
+    return starts

@@ -32,6 +32,7 @@ class Spectrum(Curve):
             ()
         ]
         self.n_couplings = len(self.sides) if self.factorized else len(labels)
+        self._odd = self.parity is not None and bool((self.parity < 0).any())
         parameters, energy_at, coupling_at, size = [], [], [], 0
         for suffix, count in (("", self.states), ("_oscillating", self.oscillating)):
             if count:
@@ -69,49 +70,75 @@ class Spectrum(Curve):
         source = np.array([self.sides.index(label[:1]) for label in labels])
         return source, np.array([self.sides.index(label[1:]) for label in labels])
 
-    def basis(self, energy: Floats, oscillates: bool) -> tuple[Floats, Floats]:
-        """A state of unit amplitude (M, D), and its derivative by the energy (M,)."""
-        t, period = self.points.t, self.points.period
-        value = np.exp(np.einsum("m,d->md", energy, -t))
+    @cached_property
+    def _times(self) -> tuple[Floats, Floats | None, Ints | None]:
+        """The distinct times (T,) and their parities, and each point's if they are fewer."""
+        t, parity = self.points.t, None if self.points.period is None else self.parity
+        if len(self.points.operators) == 1:
+            return t, parity, None
+        pairs = t + 1j * (0 if parity is None else parity)
+        _, first, which = np.unique(pairs, return_index=True, return_inverse=True)
+        return t[first], None if parity is None else parity[first], which
+
+    def basis(self, energies: Floats, plain: int) -> tuple[Floats, Floats]:
+        """States of unit amplitude (M, S, D), and their derivatives by the `energies` (M, S).
+
+        All but the first `plain` of them oscillate.
+        """
+        (t, parity, which), period = self._times, self.points.period
+        value = np.exp(np.einsum("ms,d->msd", energies, -t))
         slope = value * -t
-        if self.parity is not None and period is not None:
-            backward = np.exp(np.einsum("m,d->md", energy, t - period))
-            if (self.parity < 0).any():
-                backward *= self.parity
+        if parity is not None and period is not None:
+            backward = np.exp(np.einsum("ms,d->msd", energies, t - period))
+            if self._odd:
+                backward *= parity
             value += backward
             backward *= t - period
             slope += backward
-        if oscillates:
+        if plain < energies.shape[1]:
             signs = self.oscillating_sign * (1 - 2 * (t % 2))
-            value *= signs
-            slope *= signs
-        return value, slope
+            value[:, plain:] *= signs
+            slope[:, plain:] *= signs
+        return (value, slope) if which is None else (value.take(which, 2), slope.take(which, 2))
+
+    @cached_property
+    def _wiring(self) -> tuple[list[Ints], Ints | None, Floats]:
+        """Each point's couplings (S, D); each row's place in the table; 2 on a matrix's diagonal.
+
+        The table has the S derivatives by energies, S by each coupling, the function, and zeros.
+        """
+        operator, count = self.points.operator, len(self.energy_at)
+        sides = [end[operator] for end in self.ends] if self.factorized else [operator]
+        slots = [np.ascontiguousarray(self.coupling_at[side].T) for side in sides]
+        twice = 1.0 + (sides[0] == sides[-1])
+        if self.n_couplings == 1 and not self.factorized and len(self.parameters) == 2:
+            return [slots[0][:, :1]], None, twice
+        table = np.arange(((1 + len(slots)) * count + 2) * len(operator)).reshape(-1, len(operator))
+        places = np.full((self.size + 1, len(operator)), table[-1, 0])
+        places[self.energy_at], places[-1] = table[:count], table[-2]
+        for side, slot in enumerate(slots, 1):
+            places[slot, table[0]] = table[side * count : (side + 1) * count]
+        return slots, places, twice
 
     def evaluate(self, values: Floats) -> Floats:
-        operator = self.points.operator
-        lone = self.n_couplings == 1 and not self.factorized
-        rows = (np.empty if lone else np.zeros)((len(values), self.size + 1, len(operator)))
-        every = np.arange(len(operator))
-        total = None
-        for state, energy_at in enumerate(self.energy_at):
-            value, slope = self.basis(values[:, energy_at], state >= self.states)
-            slots = self.coupling_at[:, state]
-            if lone:
-                amplitude = values[:, slots]
-                rows[:, slots[0]] = value
-            elif self.factorized:
-                source, sink = (slots[end[operator]] for end in self.ends)
-                amplitude = values[:, source] * values[:, sink]
-                rows[:, source, every] = value * values[:, sink]
-                rows[:, sink, every] += value * values[:, source]
-            else:
-                amplitude = values[:, slots[operator]]
-                rows[:, slots[operator], every] = value
-            np.multiply(slope, amplitude, out=rows[:, energy_at])
-            value *= amplitude
-            total = value if total is None else total + value
-        rows[:, -1] = total
-        return rows
+        (slots, places, twice), count = self._wiring, len(self.energy_at)
+        value, slope = self.basis(values.take(self.energy_at, 1), self.states)
+        last = (1 + len(slots)) * count
+        table = np.empty((len(values), last + 1 + (places is not None), value.shape[2]))
+        amplitude = values.take(slots[0], 1)
+        if self.factorized:
+            sink = values.take(slots[1], 1)
+            np.multiply(value, sink, out=table[:, count : 2 * count])
+            np.multiply(value, amplitude * twice, out=table[:, 2 * count : last])
+            amplitude *= sink
+        else:
+            table[:, count:last] = value
+        np.multiply(slope, amplitude, out=table[:, :count])
+        np.einsum("msd,msd->md", value, amplitude, out=table[:, last])
+        if places is None:
+            return table
+        table[:, -1] = 0
+        return table.reshape(len(values), -1).take(places, 1, mode="clip")
 
     def tidy(self, values: Floats) -> Floats:
         """Energies positive where that is a symmetry, ascending; the largest overlap positive."""

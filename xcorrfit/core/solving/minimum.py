@@ -9,8 +9,7 @@ from xcorrfit.core.arrays import Floats, Ints, Mask
 from xcorrfit.core.data.points import keys_of
 from xcorrfit.core.data.weight import complete
 from xcorrfit.core.protocols import Curve
-from xcorrfit.core.solving.objective import Objective, score
-from xcorrfit.core.solving.priors import PriorRows
+from xcorrfit.core.solving.objective import Objective
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,17 +45,15 @@ def lowest_resolved(curve: Curve, values: Floats, errors: Floats) -> Mask:
 def find_minimum(curve: Curve, objective: Objective) -> Minimum:
     """Minimise chi2 from the curve's starting values, whatever the seed or the error method."""
     starts = curve.starts(objective)
-    if starts.shape[1] > 1:
-        search = objective.solve(curve, starts, tolerance=1e-6, max_steps=150, cold=True)
-        best = score(curve, search).argmin(axis=1)
-        starts = np.take_along_axis(search.values, best[:, None, None], axis=1)
+    if searched := starts.shape[1] > 1:
+        search = objective.solve(curve, starts, tolerance=1e-4, max_steps=150, cold=True)
+        starts = search.values[range(len(starts)), search.score.argmin(axis=1), None]
         starts = objective.tidied(curve, starts)
-    solution = objective.solve(curve, starts, tolerance=1e-13, max_steps=600, cold=True)
+    solution = objective.solve(curve, starts, tolerance=1e-13, max_steps=600, cold=not searched)
     values = objective.tidied(curve, solution.values)[:, 0]
 
-    priors = objective.priors
-    keys = keys_of(curve.parameters, curve.points)
-    constraints = PriorRows(priors.rows, keys)
+    bound = objective.bound(curve)
+    priors, constraints = bound.priors, bound.rows
     rows = curve.evaluate(values)
     rows[:, constraints.held] = 0
     fitted = rows[:, -1].copy()

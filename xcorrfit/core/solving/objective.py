@@ -1,23 +1,34 @@
 """The chi2 of a stack of fits, each with many members: starts, or resamples."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.special import ndtri
 
-from xcorrfit.core import linalg
-from xcorrfit.core.arrays import Floats, Ints, Mask, blocks, tiles
+from xcorrfit.core.arrays import Floats, Ints, Mask, tiles
 from xcorrfit.core.data.points import Key, keys_of
 from xcorrfit.core.data.weight import Weight, members, premultiplied, storage
 from xcorrfit.core.protocols import Curve
 from xcorrfit.core.solving.priors import PriorRows, Priors
+from xcorrfit.core.solving.problems import Problems
 from xcorrfit.core.solving.solver import Solution, levenberg_marquardt
 
 _PRIOR_STARTS = 24
-# Of a start that ends at no minimum, or at an unphysical one: what a 2 sigma effect gains in chi2.
-_HANDICAP = 4.0
-_SOLVER_BLOCK = 2**17  # small enough for the processor's cache
-_ALONE = 2**15  # from this much work on, a fit's members share one matrix product
+_CACHE_BLOCK = 2**17  # small enough for the processor's cache
+_RACE_BLOCK = 2**22  # the starts of a fit race only within a block
+_DENSE = 100  # up to this many points, one matrix is the quickest form of any weight
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """A curve's parameters, and the priors that concern them."""
+
+    curve: Curve
+    keys: list[Key]
+    linear: Ints
+    priors: Priors
+    rows: PriorRows
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,21 +46,26 @@ class Objective:
         weight = members(self.weight, fits)
         return Objective(self.mean[fits], self.error[fits], weight, self.priors.take(fits), guess)
 
+    def bound(self, curve: Curve) -> Bound:
+        if id(curve) not in self._bound:
+            keys = keys_of(curve.parameters, curve.points)
+            names = {parameter.name for parameter in curve.parameters if parameter.linear}
+            linear, priors = np.flatnonzero([key[0] in names for key in keys]), self.priors.on(keys)
+            self._bound[id(curve)] = Bound(
+                curve, keys, linear, priors, PriorRows(priors.rows, keys)
+            )
+        return self._bound[id(curve)]
+
     def suggestions(self, curve: Curve) -> Floats:
         """(B, K, P): the user's guess, then draws from the priors. NaN where they are silent."""
-        keys = keys_of(curve.parameters, curve.points)
-        priors = self.priors.on(keys)
+        keys, priors = self.bound(curve).keys, self.bound(curve).priors
         found: list[Floats] = [np.empty((len(self.mean), 0, len(keys)))]
         if self.guess:
             silent = np.full(len(self.mean), np.nan)
             found.append(np.stack([self.guess.get(key, silent) for key in keys], -1)[:, None])
         if len(priors):
-            # A fixed low-discrepancy set that begins at the priors' centre: the fit must not
-            # depend on the seed.
-            steps = np.sqrt(_primes(len(priors)))
-            count = _PRIOR_STARTS if priors.informative else 1
-            uniform = (0.5 + np.arange(count)[:, None] * steps) % 1
-            found.append(priors.draw(keys, 0.7 * ndtri(uniform)))
+            deviates = _deviates(len(priors))[: None if priors.informative else 1]
+            found.append(priors.draw(keys, deviates))
         return np.concatenate(found, axis=1)
 
     def minimise(
@@ -57,16 +73,15 @@ class Objective:
     ) -> tuple[Floats, Floats]:
         """Fit `curve` from `starts` (B, K, P): its parameters, and a score (B, K) to minimise."""
         steps = 0 if linear_only else 60
-        solution = self.solve(curve, starts, tolerance=1e-4, max_steps=steps, cold=True)
-        return self.tidied(curve, solution.values), score(curve, solution)
+        solution = self.solve(curve, starts, tolerance=1e-2, max_steps=steps, cold=True)
+        return self.tidied(curve, solution.values), solution.score
 
     def tidied(self, curve: Curve, values: Floats) -> Floats:
         """`values` (B, K, P) in the curve's conventional form, where the priors do not mind."""
         flat = values.reshape(-1, values.shape[-1])
         tidy = curve.tidy(flat)
-        keys = keys_of(curve.parameters, curve.points)
-        if len(priors := self.priors.on(keys)):
-            rows = PriorRows(priors.rows, keys)
+        priors, rows = self.bound(curve).priors, self.bound(curve).rows
+        if len(priors) and (tidy != flat).any():
             mean, width = (np.repeat(x, values.shape[1], 0) for x in (priors.mean, priors.width))
             before, after = (
                 (rows.residuals(x, mean, width)[:, -1] ** 2).sum(-1) for x in (flat, tidy)
@@ -88,103 +103,78 @@ class Objective:
         prior_means: Floats | None = None,
     ) -> Solution:
         """Minimise from `starts` (B, K, P); resamples bring `means` (B, K, D), (B, K, Q)."""
-        fits, count, size = starts.shape
-        keys = keys_of(curve.parameters, curve.points)
-        linear_names = {parameter.name for parameter in curve.parameters if parameter.linear}
-        linear = np.flatnonzero([key[0] in linear_names for key in keys])
-        bound = replace(self, priors=self.priors.on(keys))
+        (fits, count, size), bound = starts.shape, self.bound(curve)
+        priors = bound.priors
         if cold:
-            starts = bound.priors.admitted(keys, starts)
-        result = Solution(
-            np.empty(starts.shape),
-            np.empty((fits, count)),
-            np.empty((fits, count), bool),
-            np.empty(starts.shape),
-        )
-        cost = (size + 1) * (self.mean.shape[1] + len(bound.priors))
-        alone = count > 1 and count * storage(self.weight) >= _ALONE
-        if alone:
-            parts = [
-                (slice(fit, fit + 1), some)
-                for fit in range(fits)
-                for some in blocks(count, cost, _SOLVER_BLOCK)
-            ]
-        else:
-            parts = list(tiles(fits, count, cost + storage(self.weight), 4 * _SOLVER_BLOCK))
-        for part in parts:
-            shape = starts[part].shape
-            resampled = [None if x is None else x[part] for x in (means, prior_means)]
-            stack = _Stack(curve, keys, bound.take(part[0]), shape[1], alone, resampled)
-            solution = levenberg_marquardt(
-                stack.normal,
-                starts[part].reshape(-1, size),
-                linear=linear,
-                rounding=stack.rounding(),
+            starts = priors.admitted(bound.keys, starts)
+        shape = (fits, count)
+        result = Solution(np.empty(starts.shape), np.empty(shape, bool), np.empty(shape))
+        cost = (size + 1) * (self.mean.shape[1] + len(priors))
+        if count == 1:  # each problem gets a copy of its weight
+            cost += storage(self.weight) if self._matrix is None else self._matrix[0].size
+        budget = _CACHE_BLOCK * (4 if cold or count < 64 else 1)
+        if cold:
+            budget = max(budget, min(count * cost, _RACE_BLOCK))
+        for some, part in tiles(fits, count, cost, budget):
+            width = part.stop - part.start
+            mean, prior_mean, prior_width = (
+                own[some].repeat(width, 0) if x is None else _flat(x[some, part])
+                for own, x in ((self.mean, means), (priors.mean, prior_means), (priors.width, None))
+            )
+            problems = Problems(
+                curve=curve,
+                linear=bound.linear,
+                count=width,
+                mean=mean,
+                scale=1 / self.error[some, None],
+                weight=members(self.weight, some),
+                matrix=None if self._matrix is None else self._matrix[some],
+                rounding=self._rounding[some],
+                priors=bound.rows,
+                prior_mean=prior_mean,
+                prior_width=prior_width,
+            )
+            found = levenberg_marquardt(
+                problems,
+                _flat(starts[some, part]),
                 tolerance=tolerance,
                 max_steps=max_steps,
                 cold=cold,
-                ranked=count > 1 and cold,
             )
-            result.values[part] = solution.values.reshape(shape)
-            result.errors[part] = solution.errors.reshape(shape)
-            result.chi2[part] = solution.chi2.reshape(shape[:2])
-            result.converged[part] = solution.converged.reshape(shape[:2])
+            result.values[some, part] = found.values.reshape(-1, width, size)
+            result.converged[some, part] = found.converged.reshape(-1, width)
+            result.score[some, part] = found.score.reshape(-1, width)
         return result
 
+    @cached_property
+    def _bound(self) -> dict[int, Bound]:
+        return {}
 
-def score(curve: Curve, solution: Solution) -> Floats:
-    """(B, K): chi2, with a handicap for a start that found no physical minimum."""
-    values, errors = (x.reshape(-1, x.shape[-1]) for x in (solution.values, solution.errors))
-    physical = curve.plausible(values, errors).reshape(solution.chi2.shape)
-    total = solution.chi2 + _HANDICAP * ~(solution.converged & physical)
-    return np.where(np.isfinite(total), total, np.inf)
+    @cached_property
+    def _matrix(self) -> Floats | None:
+        """(B, D, rank): from residuals to whitened ones, unless the weight is quicker without."""
+        matrix, size = premultiplied(self.weight, 1 / self.error), self.error.shape[1]
+        if matrix is None and size <= _DENSE and storage(self.weight):
+            return self.weight.whiten(np.eye(size) / self.error[:, None])
+        return matrix
 
-
-class _Stack:
-    """The members of some fits as one flat stack of problems."""
-
-    def __init__(
-        self,
-        curve: Curve,
-        keys: list[Key],
-        fits: Objective,
-        count: int,
-        alone: bool,
-        resampled: list[Floats | None],
-    ) -> None:
-        self.curve, self.fits, self.count, self.alone = curve, fits, count, alone
-        self.mean, self.prior_mean = (
-            np.repeat(own, count, axis=0) if given is None else given.reshape(len(own) * count, -1)
-            for own, given in zip((fits.mean, fits.priors.mean), resampled, strict=True)
-        )
-        self.prior_rows = PriorRows(fits.priors.rows, keys)
-        self.scale = 1 / fits.error[:, None]
-        self.matrix = premultiplied(fits.weight, self.scale[:, 0])
-
-    def normal(self, values: Floats, index: Ints) -> Floats:
-        everyone = len(index) == len(self.mean)
-        same = len(self.scale) == 1 or (everyone and self.count == 1)
-        owner = slice(None) if same else index // self.count
-        rows = self.curve.evaluate(values)
-        if len(held := self.prior_rows.held):
-            rows[:, held] = 0
-        rows[:, -1] -= self.mean if everyone else self.mean[index]
-        joined = rows.reshape(1, -1, rows.shape[-1]) if self.alone else rows
-        if self.matrix is None:
-            white = members(self.fits.weight, owner).whiten(joined * self.scale[owner])
-        else:
-            white = joined @ self.matrix[owner]
-        white = white.reshape(*rows.shape[:2], -1)
-        if len(priors := self.fits.priors):
-            extra = self.prior_rows.residuals(values, self.prior_mean[index], priors.width[owner])
-            white = np.concatenate([white, extra], axis=-1)
-        return white @ linalg.transpose(white)
-
-    def rounding(self) -> Floats:
-        """The whitened size of rounding errors in the function, which have irregular signs."""
+    @cached_property
+    def _rounding(self) -> Floats:
+        """(B,): the whitened size of the function's rounding errors, which have irregular signs."""
         signs = np.sign(np.sin(1.0 + np.arange(self.mean.shape[1]) ** 2))
-        white = self.fits.weight.whiten(self.fits.mean[:, None] * self.scale * signs)[:, 0]
-        return np.repeat(4e-15 * np.sqrt(np.einsum("bd,bd->b", white, white)), self.count)
+        white = self.weight.whiten((self.mean / self.error * signs)[:, None])[:, 0]
+        return 4e-15 * np.sqrt(np.einsum("bd,bd->b", white, white))
+
+
+def _flat(array: Floats) -> Floats:
+    return array.reshape(array.shape[0] * array.shape[1], array.shape[2])
+
+
+@cache
+def _deviates(count: int) -> Floats:
+    """(K, Q): a fixed low-discrepancy set that begins at the centre, as no seed may matter."""
+    uniform = (0.5 + np.arange(_PRIOR_STARTS)[:, None] * np.sqrt(_primes(count))) % 1
+    return 0.7 * ndtri(uniform)
 
 
 def _primes(count: int) -> Ints:

@@ -110,28 +110,55 @@ class PriorRows:
 
     def __init__(self, rows: Sequence[Row], keys: Sequence[Key]) -> None:
         index = {key: p for p, key in enumerate(keys)}
-        self._log = np.array([row.log for row in rows], bool)
         self._own = np.array([index[row.key] for row in rows], np.intp)
-        self._below = np.array([index[row.below or row.key] for row in rows], np.intp)
-        self._has_below = np.array([row.below is not None for row in rows], bool)
         self._pins = np.flatnonzero([row.held for row in rows])
         self.held = self._own[self._pins]
+        self._log = np.array([row.log for row in rows], bool)
+        self._signs = np.zeros((len(keys) + 1, len(rows)))
+        self._signs[self._own, range(len(rows))] = 1
+        self._gaps = np.flatnonzero([row.below is not None for row in rows])
+        self._below = np.array([index[row.below] for row in rows if row.below], np.intp)
+        self._signs[self._below, self._gaps] = -1
+        self._signs[self.held] = 0
+        self._signs[self.held, self._pins] = 1
         root = _root(rows)
         self._whitening = None if root is None else linalg.transpose(np.linalg.inv(root))
 
+        # Widening a gap lifts its own state and all that stand on it.
+        held = set(self.held.tolist())
+        logs = {index[x.key]: x for x in rows if x.log and index[x.key] not in held}
+        self._logs = np.array(sorted(logs), np.intp)
+        floors = [logs[p].below for p in sorted(logs)]
+        self._floors = np.array([index[key] if key else 0 for key in floors], np.intp)
+        self._has_floor = np.array([key is not None for key in floors], float)
+        self._lifts = np.zeros((len(logs), len(keys)))
+        for number, (own, floor) in enumerate(zip(self._logs, floors, strict=True)):
+            self._lifts[:, own] = self._lifts[:, index[floor]] if floor else 0
+            self._lifts[number, own] = 1
+
     def residuals(self, values: Floats, mean: Floats, width: Floats) -> Floats:
         """(M, P + 1, Q): the derivatives of the pulls, then the pulls: independent unit normals."""
-        excess = values[:, self._own] - np.where(self._has_below, values[:, self._below], 0)
-        slope = np.where(self._log, 1 / excess, 1) / width
-        rows = np.arange(len(self._own))
-        table = np.zeros((len(values), values.shape[1] + 1, len(rows)))
-        table[:, self._below, rows] = -slope
-        table[:, self._own, rows] = slope
-        table[:, -1] = (np.where(self._log, np.log(excess), excess) - mean) / width
+        excess = values.take(self._own, 1)
+        if len(self._gaps):
+            excess[:, self._gaps] -= values.take(self._below, 1)
+        table = self._signs * (1 / (np.where(self._log, excess, 1) * width))[:, None]
+        np.log(excess, out=excess, where=self._log)
+        np.divide(excess - mean, width, out=table[:, -1])
         if len(self.held):
-            table[:, self.held] = table[:, -1, self._pins] = 0
-            table[:, self.held, self._pins] = slope[:, self._pins]
+            table[:, -1, self._pins] = 0
         return table if self._whitening is None else table @ self._whitening
+
+    def moved(self, values: Floats, step: Floats) -> Floats:
+        """`values` + `step` (M, P), bent so that whatever has a log prior stays positive."""
+        if not len(self._logs):
+            return values + step
+        both = np.concatenate([values, step])
+        both = both.take(self._logs, 1) - both.take(self._floors, 1) * self._has_floor
+        excess, change = both[: len(values)], both[len(values) :]
+        ratio = np.minimum(change / excess, 0)
+        bend = excess * (np.expm1(np.maximum(ratio, -10)) - ratio)
+        moved: Floats = values + step + (bend[:, None] @ self._lifts)[:, 0]
+        return moved
 
 
 def _root(rows: Sequence[Row]) -> Floats | None:

@@ -112,18 +112,6 @@ def test_other_orders_conform(order):
     check_correlation_model(Markov(order))
 
 
-class Circular:
-    def weight(self, sample):
-        size = len(sample.points)
-        neighbours = np.roll(np.arange(size), 1)[:, None]
-        return Weight.from_regressions(neighbours, np.full((size, 1), 0.5), np.ones(size))
-
-
-def test_the_suite_finds_neighbours_in_a_circle():
-    with pytest.raises(AssertionError, match=r"(?s)order.*circle"):
-        check_correlation_model(Circular())
-
-
 @pytest.mark.parametrize("neighbours", [[[-1], [1]], [[-1], [2]], [[-1.0], [0.0]], [[-1, -1]]])
 def test_wrong_neighbours_are_refused(neighbours):
     with pytest.raises(ValueError, match="neighbours"):

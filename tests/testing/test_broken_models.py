@@ -84,6 +84,13 @@ class LongVectors:
         return Weight.from_modes(values[..., :2], 2 * vectors[..., :2], rest=0.5)
 
 
+class Circular:
+    def weight(self, sample):
+        size = len(sample.points)
+        neighbours = np.roll(np.arange(size), 1)[:, None]
+        return Weight.from_regressions(neighbours, np.full((size, 1), 0.5), np.ones(size))
+
+
 class InPlace:
     def matrix(self, sample):
         matrix = sample.correlation
@@ -217,6 +224,7 @@ BROKEN = [
     (CutOff(), "positive", "the eigenvalue -"),
     (NegativeMode(), "positive", "negative eigenvalue"),
     (LongVectors(), "modes", "is 3 from 1"),
+    (Circular(), "order", "in a circle"),
     (InPlace(), "inputs", "read-only"),
     (Unlocks(), "inputs", "`sample.correlation` changed"),
     (ShiftsTimes(), "inputs", "`sample.points` changed"),

@@ -76,8 +76,8 @@ def test_progress_and_warnings_go_to_stderr(run, pion, monkeypatch):
 
 def test_a_warning_of_the_summary_reaches_json_too(run, pion):
     np.save("sticky.npy", np.repeat(pion.values, 8, axis=0))
-    assert "--bin" in run(f"fit sticky.npy {FIT}").stdout
-    assert "not independent" in run.fits(f"fit sticky.npy {FIT}")[0]["notes"][0]
+    assert "--bin" in run(f"fit sticky.npy {FIT} --errors jackknife").stdout
+    assert "not independent" in run.fits(f"fit sticky.npy {FIT} --errors jackknife")[0]["notes"][0]
 
 
 def test_a_failure_among_several_fits_is_reported_with_the_rest(run, pion):

@@ -9,10 +9,13 @@ from typing import Any
 
 import click
 
+from xcorrfit.results.printing import printable
+
 _EXPECTED = (ValueError, OSError, ImportError)
 _CALLS = {
     r"data\.corrfit\.bin\((\d+)\)": r"--bin \1",
     r"Call \.corrfit\.from_jackknife\(\) first": "Give --from-jackknife",
+    r"or from_bootstrap\(\) for those": "or use .corrfit.from_bootstrap() in Python for those",
     r"pass data\.imag": "give --imag",
     r"Pass period=, or set it once: \S+": "Give it, as in --period 64.",
     r" Pass remainder='drop' to accept that\.": "",
@@ -75,7 +78,7 @@ def warn(text: str) -> None:
 def remark(text: str) -> None:
     """Say something on the way. If nobody listens any more, the work goes on to its files."""
     with suppress(OSError):
-        click.echo(text, err=True)
+        click.echo(printable(text, keep="\n"), err=True)
 
 
 def with_notes_reworded(summary: str) -> str:
@@ -87,7 +90,7 @@ def with_notes_reworded(summary: str) -> str:
 def reworded(text: str) -> str:
     """With the library's calls and arguments replaced by the running command's flags for them."""
     for call, flag in _CALLS.items():
-        text = re.sub(call, flag, text)
+        text = re.sub(call.replace(" ", r"\s+"), flag, text)  # a summary has wrapped its lines
     context = click.get_current_context(silent=True)
     flags = {flag for option in context.command.params for flag in option.opts} if context else ()
 
@@ -100,4 +103,4 @@ def reworded(text: str) -> str:
             value = re.sub(r"[' ]", "", value[1:-1]).rstrip(",")
         return f"{flag} {value}".strip()
 
-    return _ARGUMENT.sub(as_flag, text)
+    return printable(_ARGUMENT.sub(as_flag, text), keep="\n")

@@ -18,7 +18,8 @@ from xcorrfit.cli.sources import Source
 from xcorrfit.io.output import write_text
 from xcorrfit.io.write import write_csv, write_netcdf
 from xcorrfit.results import layout, notes
-from xcorrfit.results.rows import batch_of, rows
+from xcorrfit.results.printing import printable, unused
+from xcorrfit.results.rows import batch_of, rows_of
 from xcorrfit.results.trees import results_in
 from xcorrfit.version import __version__
 
@@ -78,7 +79,7 @@ class Report:
                 mean["weight"].variable.set_dims(batch_of(part)).values.ravel()
                 for (_, part), (_, mean) in pairs
             ]
-            frame["weight"] = np.concatenate(weights)
+            frame[unused("weight", frame.columns)] = np.concatenate(weights)
         return frame
 
     def write(self, path: Path) -> None:
@@ -98,7 +99,7 @@ class Report:
         for key, weight in weights[weights >= 0.005].items():
             labels = zip(weights.index.names, key if isinstance(key, tuple) else [key], strict=True)
             spelt.append(f"{weight:.2f} at {', '.join(f'{d}={x}' for d, x in labels)}")
-        return [f"Largest weights: {'; '.join(spelt)}."] if spelt else []
+        return [printable(f"Largest weights: {'; '.join(spelt)}.")] if spelt else []
 
 
 def require_success(result: Result, *, every: bool) -> None:
@@ -111,12 +112,11 @@ def require_success(result: Result, *, every: bool) -> None:
 def _records(result: Result, frame: pd.DataFrame) -> list[dict[Any, Any]]:
     """The rows, each with what the summary says of it: a warning must reach a script too."""
     remarks = [
-        [messages.reworded(note.replace("{}", "", 1)) for note in notes.on_fit(part, index, row)]
-        for path, part in results_in(result)
-        for index, row in enumerate(rows(part, path).to_dict("records"))
+        [messages.reworded(note.replace("{}", "", 1)) for note in own]
+        for own in notes.on_each(rows_of(result))
     ]
-    records = frame.to_dict("records")
-    return [{**row, "notes": own} for row, own in zip(records, remarks, strict=True)]
+    records, name = frame.to_dict("records"), unused("notes", frame.columns)
+    return [{**row, name: own} for row, own in zip(records, remarks, strict=True)]
 
 
 def _finite(value: Any) -> Any:

@@ -100,6 +100,24 @@ def remark(ax: Axes, text: str) -> None:
     ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color="0.3")
 
 
+def caution(ax: Axes, text: str) -> None:
+    """Warnings, in a corner and above those of an earlier plot on these axes."""
+    earlier = [x.get_text() for x in ax.texts if x.get_gid() == "warnings"]
+    if text and text not in earlier:
+        place: dict[str, Any] = {
+            "xycoords": "axes fraction",
+            "textcoords": "offset points",
+            "va": "bottom",
+        }
+        style: dict[str, Any] = {
+            "color": "firebrick",
+            "size": "small",
+            "gid": "warnings",
+            "in_layout": False,
+        }
+        ax.annotate(text, (0, 0), (4, 3 + 11 * len(earlier)), **place, **style)
+
+
 def shifted(x: Array, index: int, count: int) -> Array:
     """`x` moved aside, so that the error bars of `count` series do not hide one another."""
     step = np.diff(np.unique(x)).min() if len(np.unique(x)) > 1 else 1

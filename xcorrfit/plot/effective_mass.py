@@ -79,6 +79,7 @@ def effective_mass(
     axes.set(xlabel="$t$", ylabel=r"$m_\mathrm{eff}(t)$")
     canvas.whole_ticks(axes)
     canvas.legend(axes)
+    canvas.caution(axes, wording.doubts(one for _, one in [*found, *fits]))
     return axes
 
 

@@ -14,6 +14,7 @@ from xcorrfit.engine.campaigns import Data
 from xcorrfit.engine.choices import Function
 from xcorrfit.plot import canvas, series, wording
 from xcorrfit.results import layout
+from xcorrfit.results.printing import at_floor
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,6 +74,7 @@ def fit(
     bottom.set(xlabel="$t$", ylabel=r"(data $-$ fit) / $\sigma$")
     canvas.whole_ticks(bottom)
     canvas.legend(top)
+    canvas.caution(top, wording.doubts(one for _, one in found))
     return axes
 
 
@@ -115,8 +117,7 @@ def _verdict(fit: xr.Dataset) -> str:
     if failure := wording.failure(fit):
         return f"The fit {failure}"
     p_value = float(fit["p_value"])
-    # No draw was worse than the data, so the p-value is only a bound.
-    bound = p_value == 1 / (1 + layout.settings_of(fit)["n_calibration"])
+    bound = at_floor(p_value, layout.settings_of(fit)["n_calibration"], int(fit.get("n_failed", 0)))
     relation = r"$\leq$" if bound else "="
     return wording.joined(
         series.Quantity.of(fit, None).equation(fit),

@@ -10,6 +10,7 @@ import xarray as xr
 
 from xcorrfit import verbs
 from xcorrfit.core.arrays import Array
+from xcorrfit.core.doubts import OF_ONE_FIT
 from xcorrfit.engine import roles
 from xcorrfit.engine.campaigns import Data
 from xcorrfit.engine.choices import Function
@@ -65,9 +66,10 @@ def scan(
     named = not all(isinstance(label, int | float) for label in labels)
     count = sum(one["status"].size // one.sizes[dim] for _, one in scans)
     axes = top, middle, bottom = canvas.panels(ax, [3, 1.2, 1.2])
-    index, shown = 0, []
+    index, shown, means = 0, [], []
     for name, one in scans:
         mean = _average(one)
+        means += [] if mean is None else [mean]
         one = one.assign(weight=one["chi2"] * np.nan if mean is None else mean["weight"])
         own = roles.labels_of(one, dim)
         at = np.array([labels.index(label) for label in own] if named else own)
@@ -106,6 +108,8 @@ def scan(
         if all(label % 1 == 0 for label in labels):
             canvas.whole_ticks(bottom)
     canvas.legend(top, crowded=len(scans) > 1)
+    of_fits = wording.doubts((one for _, one in scans), but=OF_ONE_FIT)
+    canvas.caution(top, wording.doubts(means) if len(means) == len(scans) else of_fits)
     return axes
 
 

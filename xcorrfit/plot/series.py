@@ -75,9 +75,7 @@ def loaded(parts: Parts, variable: str, along: Sequence[Hashable]) -> Parts:
             f"{wording.joined(nodes, advice, by=' or ') or 'fewer'} first."
         )
     return {
-        path: computed(
-            part.drop_vars([name for name in part.data_vars if "sample" in part[name].dims])
-        )
+        path: computed(part.drop_dims(["sample", "config", "external"], errors="ignore"))
         for path, part in parts.items()
     }
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from xcorrfit import verbs
 from xcorrfit.core.arrays import Array
+from xcorrfit.core.doubts import OF_ONE_FIT
 from xcorrfit.engine import roles
 from xcorrfit.engine.campaigns import Data
 from xcorrfit.engine.choices import Function
@@ -76,6 +77,7 @@ def stability(
     if quantity.name == "chi2" and axes.get_yscale() == "linear":
         axes.set_ylim(bottom=0, auto=None)
     canvas.legend(axes, loc="upper center", ncols=3)
+    canvas.caution(axes, wording.doubts((one for _, one in found), but=OF_ONE_FIT))
     return axes
 
 

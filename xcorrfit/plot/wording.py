@@ -1,13 +1,16 @@
 """The text on a plot. Users' labels stay text, whatever characters they hold."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
+import numpy as np
 import xarray as xr
 
+from xcorrfit.core.doubts import named
 from xcorrfit.core.status import Status
 from xcorrfit.plot.canvas import matplotlib
-from xcorrfit.results.printing import compact
+from xcorrfit.results.doubts import doubts_of
+from xcorrfit.results.printing import compact, printable
 
 _SYMBOLS = {"chi2": r"$\chi^2$", "p_value": "$p$", "p_value_naive": "naive $p$"}
 _TEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", **{c: rf"\{c}" for c in "$%&#_{}"}}
@@ -16,8 +19,8 @@ _TEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", **{c: rf"\{c}" fo
 def plain(label: object) -> str:
     """`label`, such that neither matplotlib nor TeX takes any of it for markup."""
     if matplotlib().rcParams["text.usetex"]:
-        return str(label).translate(str.maketrans(_TEX))
-    return str(label).replace("$", r"\$")
+        return printable(label, keep="\n").translate(str.maketrans(_TEX))
+    return printable(label, keep="\n").replace("$", r"\$")
 
 
 def labelled(dim: Hashable, label: object) -> str:
@@ -44,3 +47,12 @@ def failure(result: xr.Dataset) -> str:
     """Why one fit failed; nothing if it did not."""
     status = Status(int(result["status"]))
     return f"failed ({status.name.lower().replace('_', ' ')})" if status else ""
+
+
+def doubts(results: Iterable[xr.Dataset], but: int = 0) -> str:
+    """The warnings of any of these results, `but` those that the plot shows in its own way."""
+    bits = 0
+    for result in results:
+        bits |= int(np.bitwise_or.reduce(doubts_of(result).values, axis=None))
+    names = [name.replace("_", " ") for name in named(bits & ~int(but))]
+    return f"Warning: {', '.join(names)}" if names else ""

@@ -1,23 +1,34 @@
-"""What a summary has to say about one fit: why it failed, or why to be wary of it."""
+"""What a summary has to say about its fits: why one failed, or why to be wary of it."""
 
-import math
 import textwrap
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.special import bdtrc
 
-from xcorrfit.core.data.points import spell_element
+from xcorrfit.core.doubts import Doubt
 from xcorrfit.core.status import ADVICE, Status
-from xcorrfit.results import layout
-from xcorrfit.results.rows import batch_of
-from xcorrfit.results.spurious import COUPLING, spurious
+from xcorrfit.core.symptoms import ACCEPTABLE, LEVEL, least_p_value
+from xcorrfit.results import cautions, layout
+from xcorrfit.results.cautions import Row
+from xcorrfit.results.printing import printable
+from xcorrfit.results.rows import Rows, batch_of, rows_of
 
-ACCEPTABLE = 0.01
-"""If no fit has a p-value above this, the average says so."""
+__all__ = ["ACCEPTABLE", "on_each", "paragraphs", "warn"]
 
-Row = Mapping[Any, Any]
+_LONG_CHAIN = 50  # blocks
+_SCANNED = ("function", "t_min", "t_max")
+_BY_CHANCE = (
+    f"Note{{}}: p <= {LEVEL}, but no more fits are rejected here, and none more clearly, than by "
+    "chance."
+)
+_IN_A_SCAN = (
+    "Note{}: the p-value rejects these fits and accepts others of the scan, as where excited "
+    "states remain."
+)
 
 _FINDINGS = {
     Status.TOO_FEW_CONFIGURATIONS: "it has fewer than 3 configurations",
@@ -37,100 +48,124 @@ _FINDINGS = {
 }
 
 
-def on_fit(result: xr.Dataset, index: int, row: Row) -> Iterator[str]:
-    """The notes on the fit at the flat `index` of `result`, whose table row is `row`."""
+def on_each(parts: Sequence[Rows]) -> list[list[str]]:
+    """The notes on every fit, in the order of `table`, with {} where the fit may be named."""
+    fits = [(part, index, row) for part in parts for index, row in enumerate(part.records())]
+    rows = [row for *_, row in fits]
+    sticky = [row for row in rows if row["warnings"] & Doubt.AUTOCORRELATION_IGNORED]
+    _share_largest(sticky, "tau_int")
+    _share_largest([row for row in rows if _long_chain(row)], "bin_size")
+    excuses = [excuse for part in parts for excuse in _in_a_scan(part)]
+    if _by_chance(rows):
+        excuses = [excuse or _BY_CHANCE for excuse in excuses]
+    return [_on_fit(*fit, excuse) for fit, excuse in zip(fits, excuses, strict=True)]
+
+
+def paragraphs(parts: Sequence[Rows]) -> list[str]:
+    """Each note once, naming the fits that it concerns."""
+    places = [place for part in parts for place in part.places()]
+    if len(parts) == 1 and not batch_of(parts[0].result):
+        places = [""]
+    remarks: dict[str, list[str]] = {}
+    for place, notes in zip(places, on_each(parts), strict=True):
+        for note in notes:
+            remarks.setdefault(note, []).append(place)
+    return [_placed(note, own, len(places)) for note, own in remarks.items()]
+
+
+def warn(result: xr.Dataset | xr.DataTree) -> None:
+    """Raise its warnings in Python, where numbers leave a result for a form that has none."""
+    for paragraph in paragraphs(rows_of(result)):
+        if paragraph.startswith("Warning"):
+            words = " ".join(paragraph.split()).removeprefix("Warning").lstrip(": ")
+            warnings.warn(words[0].upper() + words[1:], stacklevel=3)
+
+
+def _on_fit(part: Rows, index: int, row: Row, excuse: str) -> list[str]:
+    """`excuse` takes the place of the warning, if the fit is rejected."""
+    bits = row["warnings"]
     if row.get("status"):
-        yield _failure(result, index, row)
-        return
-    if autocorrelated(row.get("tau_int", np.nan), row.get("n_config", 0)):
-        size = math.ceil(4 * row["tau_int"])
-        few = " That leaves few bins: the chain is short." if row["n_config"] < 15 * size else ""
-        yield (
-            "Warning{}: the configurations are not independent. The autocorrelation time reaches "
-            f"tau_int = {row['tau_int']:.2g}, which makes errors about "
-            f"{(2 * row['tau_int']) ** 0.5:.1f} times too small and the p-value is unreliable. "
-            f"Bin them first, with a bin size of {size}: data.corrfit.bin({size}).{few}"
+        return [_failure(part.result, index, row), *cautions.worded(bits, row)]
+    excused = bool(excuse and bits & Doubt.REJECTED)
+    notes = [*cautions.worded(bits - Doubt.REJECTED * excused, row), *[excuse] * excused]
+    if "bin_size" in row:
+        notes.append(
+            "Note{}: calibration allows for the autocorrelation. On a chain this long, binning "
+            f"can also give a better weight: data.corrfit.bin({row['bin_size']})."
         )
-    if row.get("n_failed"):
-        yield (
-            f"Warning{{}}: {row['n_failed']} of the draws or resamples failed. The errors and the "
-            "p-value come from the rest, or are NaN if that would mislead."
-        )
-    if row.get("p_value_best", 1) <= ACCEPTABLE:
-        yield (
-            f"Warning{{}}: no fit is acceptable (none has a p-value above {ACCEPTABLE}), so this "
-            "is an average of bad fits. Scan later first times, or add a state."
-        )
-    if "n_averaged" in row and "weight" in result:
-        total = result["weight"].size // math.prod(batch_of(result).values())
+    if "n_averaged" in row and "weight" in part.result:
+        total = part.result["weight"].size // len(part.numbers)
         if row["n_averaged"] < total:
-            yield (
+            notes.append(
                 f"Note{{}}: {total - row['n_averaged']} of the {total} fits failed, and have no "
                 "weight. The summary of the scan says why."
             )
-    if "p_value" in row and np.isnan(row["p_value"]) and not row["n_failed"]:
-        yield (
+    if "p_value" in row and np.isnan(row["p_value"]) and not row.get("n_failed"):
+        notes.append(
             "Note: without calibration there is no p-value. The naive one misleads unless the "
             "correlations are known well."
         )
     bias, error = row.get("energy_bias[0]", 0), row.get("energy_err[0]", np.inf)
     if row.get("p_value_best", 0) > ACCEPTABLE and abs(bias) > 0.4 * error:
-        yield (
+        notes.append(
             f"Note{{}}: skewed noise biases this average by {bias / error:+.1f} of its error. "
             "average(debias=True) removes that."
         )
-    if _ghost(row):
-        yield (
-            "Warning{}: the lowest state has no significant amplitude and a higher one has, so "
-            "the lowest is likely to be spurious. Fit fewer states, or narrow its prior."
-        )
-    elif _loose(row):
-        yield (
-            "Warning{}: an energy is within its error of zero or of the next state, so the data "
-            "barely constrains it, and its error is only a rough guide."
-        )
+    return notes
 
 
-def autocorrelated(tau_int: float, n_config: int) -> bool:
-    """Whether tau_int is further above 1/2 than it comes for about 98% of independent chains."""
-    return bool(n_config > 0 and tau_int > max(0.5 + 4.5 / n_config**0.5, 0.65))
+def _long_chain(row: dict[Any, Any]) -> bool:
+    size = row.get("block_size", 1)
+    if not 1 < size <= row.get("n_config", 0) / _LONG_CHAIN or row.get("status"):
+        return False
+    if row["warnings"] & Doubt.AUTOCORRELATION_IGNORED:
+        return False
+    row["bin_size"] = int(size)
+    return True
 
 
-def share_longest_tau(rows: list[dict[Any, Any]]) -> None:
-    """Give an ensemble's autocorrelated fits its longest time, so that one warning serves them."""
-    marked = [row for row in rows if autocorrelated(row.get("tau_int", 0), row.get("n_config", 0))]
-    longest: dict[Any, float] = {}
-    for row in marked:
-        longest[row.get("ensemble")] = max(longest.get(row.get("ensemble"), 0), row["tau_int"])
-    for row in marked:
-        row["tau_int"] = longest[row.get("ensemble")]
+def _share_largest(rows: list[dict[Any, Any]], name: str) -> None:
+    """Give an ensemble's fits its largest value, so that one note serves them all."""
+    largest: dict[Any, float] = {}
+    for row in rows:
+        largest[row.get("ensemble")] = max(largest.get(row.get("ensemble"), 0), row.get(name, 0))
+    for row in rows:
+        row[name] = largest[row.get("ensemble")]
 
 
-def placed(note: str, places: list[str]) -> str:
-    """The note, naming the fits that it concerns."""
+def _in_a_scan(part: Rows) -> list[str]:
+    """A scan is meant to hold bad fits, as long as it holds good ones too."""
+    batch = batch_of(part.result)
+    along = tuple(axis for axis, dim in enumerate(batch) if dim in _SCANNED)
+    if "p_value" not in part.numbers or not along:
+        return [""] * len(part.numbers)
+    bits, p_value = (part.numbers[x].to_numpy() for x in ("warnings", "p_value"))
+    good = ((bits & Doubt.REJECTED == 0) & (p_value > LEVEL)).reshape(list(batch.values()))
+    excused = np.broadcast_to(good.any(axis=along, keepdims=True), good.shape)
+    return [_IN_A_SCAN * x for x in excused.ravel().tolist()]
+
+
+def _by_chance(rows: Sequence[Row]) -> bool:
+    """Whether there are many fits, and true ones would be rejected as often and as clearly."""
+    needed = ("p_value", "chi2_equivalent", "dof")
+    table = np.array([[row.get(name, np.nan) for name in needed] for row in rows]).reshape(-1, 3)
+    p_value, chi2, dof = table[np.isfinite(table[:, 0])].T
+    count, least = len(p_value), least_p_value(p_value, chi2, dof)
+    if count < 1 / LEVEL:
+        return False
+    often = bdtrc(int((least <= LEVEL).sum()) - 1, count, LEVEL) < ACCEPTABLE
+    return not often and bool(least.min() * count > ACCEPTABLE / 10)
+
+
+def _placed(note: str, places: list[str], total: int) -> str:
     named = [place for place in places if place]
-    more = f"; and {len(named) - 8} more" if len(named) > 8 else ""
-    where = f" at {'; '.join(named[:8])}{more}" if named else ""
-    text = note.replace("{}", where, 1)
+    most = 3 if note in (_BY_CHANCE, _IN_A_SCAN) else 8
+    more = f"; and {len(named) - most} more" if len(named) > most else ""
+    where = f" at {'; '.join(named[:most])}{more}" if named else ""
+    text = note.replace("{}", f" for all {total}" if len(named) == total > 8 else where, 1)
     return textwrap.fill(
-        text, 100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+        printable(text), 100, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
     )
-
-
-def _ghost(row: Row) -> bool:
-    errors = {x: row[x.replace("[", "_err[", 1)] for x in row if COUPLING.fullmatch(str(x))}
-    return bool(spurious({x: abs(row[x]) / error for x, error in errors.items() if error > 0}))
-
-
-def _loose(row: Row) -> bool:
-    for name in ("energy", "energy_oscillating"):
-        below, below_error, state = 0.0, 0.0, 0
-        while (column := spell_element(name, [state])) in row:
-            error = row[spell_element(f"{name}_err", [state])]
-            if abs(row[column] - below) < below_error or (state == 0 and abs(row[column]) < error):
-                return True
-            below, below_error, state = row[column], error, state + 1
-    return False
 
 
 def _failure(result: xr.Dataset, index: int, row: Row) -> str:

@@ -1,6 +1,27 @@
-"""Numbers as physicists print them."""
+"""Numbers as physicists print them, and labels as a terminal can."""
 
 import math
+import re
+from collections.abc import Container
+
+# Control characters, line separators, and those that reverse the direction of the text after them.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
+
+def printable(label: object, *, keep: str = "") -> str:
+    """With control characters, but those in `keep`, spelt as Python does: \\n, \\x1b."""
+    return _UNPRINTABLE.sub(lambda x: x[0] if x[0] in keep else repr(x[0])[1:-1], str(label))
+
+
+def at_floor(p_value: float, n_calibration: int, n_failed: int = 0) -> bool:
+    """Whether no draw was as bad as the data, so that the p-value is only a bound."""
+    counts = range(max(n_calibration - n_failed, 1), n_calibration + 1)
+    return any(p_value == 1 / (1 + count) for count in counts)
+
+
+def unused(name: str, taken: Container[object]) -> str:
+    """A name of ours, with underscores after it until it is none of the user's."""
+    return unused(f"{name}_", taken) if name in taken else name
 
 
 def compact(value: float, error: float) -> str:

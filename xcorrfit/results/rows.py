@@ -1,6 +1,7 @@
 """A result as rows, one for each fit."""
 
 from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from xcorrfit.core.data.points import spell_element
+from xcorrfit.core.doubts import named
 from xcorrfit.core.status import Status
 from xcorrfit.engine.progress import computed
 from xcorrfit.results import layout
+from xcorrfit.results.doubts import doubts_of
+from xcorrfit.results.printing import printable, unused
 from xcorrfit.results.trees import results_in
 
 COLUMNS = (
@@ -18,6 +22,7 @@ COLUMNS = (
     *("p_value_best", "n_averaged", "tau_int", "n_config", "n_failed"),
     *("block_size", "warnings", "status"),
 )
+_UNDERSTOOD = ("ensemble", "block", "correlation")
 
 
 def in_memory(result: xr.Dataset | xr.DataTree) -> xr.Dataset | xr.DataTree:
@@ -40,8 +45,40 @@ def batch_of(result: xr.Dataset) -> dict[Hashable, int]:
     return dict(result["status" if "status" in result else "n_failed"].sizes)
 
 
-def rows(result: xr.Dataset, path: str) -> pd.DataFrame:
-    """One result's rows. attrs["labels"] lists the columns that tell fits apart."""
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The fits of one result. The user's names and ours are kept apart, as they may be alike."""
+
+    result: xr.Dataset
+    labels: dict[Hashable, Any]  # the columns that tell fits apart
+    others: dict[Hashable, Any]  # the user's further coordinates
+    numbers: pd.DataFrame
+
+    def records(self) -> list[dict[Any, Any]]:
+        """A dict for each fit, in which a name of ours has our meaning."""
+        theirs = {**self.labels, **self.others}
+        known = {name: theirs[name] for name in _UNDERSTOOD if name in theirs}
+        return self.numbers.assign(**known).to_dict("records")
+
+    def spelt(self) -> list[dict[str, str]]:
+        """Each fit's labels, as text that is safe to print."""
+        columns = {printable(name): pd.Series(x).tolist() for name, x in self.labels.items()}
+        count = len(self.numbers)
+        return [{name: printable(x[i]) for name, x in columns.items()} for i in range(count)]
+
+    def places(self) -> list[str]:
+        """Such as "ensemble=A, t_min=5"."""
+        return [", ".join(map("=".join, labels.items())) for labels in self.spelt()]
+
+
+def rows_of(result: xr.Dataset | xr.DataTree) -> list[Rows]:
+    """The rows of a result, or of each in a tree. Lazy ones are computed."""
+    parts = list(results_in(in_memory(result)))
+    channel = unused("channel", {name for _, part in parts for name in (*part.dims, *part.coords)})
+    return [_rows(part, path, channel) for path, part in parts]
+
+
+def _rows(result: xr.Dataset, path: str, channel: str) -> Rows:
     batch, axes = batch_of(result), layout.axes_in(result)
 
     def column(variable: xr.Variable) -> Any:
@@ -52,7 +89,7 @@ def rows(result: xr.Dataset, path: str) -> pd.DataFrame:
     if "ensemble" in result.coords and "ensemble" not in batch:
         labels["ensemble"] = column(result["ensemble"].variable)
     if path:
-        labels["channel"] = [path.removeprefix(f"{labels.get('ensemble', [''])[0]}/")] * count
+        labels[channel] = [path.removeprefix(f"{labels.get('ensemble', [''])[0]}/")] * count
     labels |= {dim: column(result[dim].variable) for dim in batch}
     own = {dim for dims in axes.values() for dim in dims}
     others = {
@@ -75,8 +112,8 @@ def rows(result: xr.Dataset, path: str) -> pd.DataFrame:
     }
     names = [name for name in (*COLUMNS, *(f"{n}_all" for n in COLUMNS)) if name in result]
     numbers |= {name: column(result[name].variable) for name in names}
+    numbers["warnings"] = column(doubts_of(result))
+    numbers["doubts"] = [" ".join(named(bits)) for bits in numbers["warnings"].tolist()]
     if "status" in numbers:
         numbers["outcome"] = [Status(code).name.lower() for code in numbers["status"].tolist()]
-    frame = pd.DataFrame({**labels, **others, **numbers})
-    frame.attrs["labels"] = list(labels)
-    return frame
+    return Rows(result, labels, others, pd.DataFrame(numbers))

@@ -8,38 +8,33 @@ import xarray as xr
 
 from xcorrfit.core.data.points import spell_element
 from xcorrfit.results import layout, notes
-from xcorrfit.results.printing import compact
-from xcorrfit.results.rows import batch_of, in_memory, rows
-from xcorrfit.results.trees import results_in
-
-Row = Mapping[Any, Any]
+from xcorrfit.results.cautions import Row
+from xcorrfit.results.printing import at_floor, compact, printable, unused
+from xcorrfit.results.rows import batch_of, rows_of
 
 
 def summary(result: xr.Dataset | xr.DataTree) -> str:
     """The parameters, chi2 and p-value as text, with a note on anything that needs attention.
 
     A lone fit shows every parameter; several fits show a row each, without the amplitudes. The
-    notes say which fits failed and why, and warn of autocorrelation. A lazy result is computed.
+    notes say which fits failed and why, and put their `warnings` into words. A p-value such as
+    <0.0010 is at the floor of the draws. A lazy result is computed.
     """
-    headings: dict[str, None] = {}
+    parts = rows_of(result)
+    lone = len(parts) == 1 and not batch_of(parts[0].result)
+    headings = dict.fromkeys(printable(_heading(part.result, lone)) for part in parts)
+    taken = {printable(name) for part in parts for name in part.labels}
+    blocked = any((x.numbers["block_size"] > 1).any() for x in parts if "block_size" in x.numbers)
     lines: list[dict[str, str]] = []
-    remarks: dict[str, list[str]] = {}
-    parts = list(results_in(in_memory(result)))
-    lone = len(parts) == 1 and not batch_of(parts[0][1])
-    for path, part in parts:
-        headings[_heading(part, lone)] = None
-        frame, axes = rows(part, path), layout.axes_in(part)
+    for part in parts:
+        axes, settings = layout.axes_in(part.result), layout.settings_of(part.result)
         shown = axes if lone else {n: a for n, a in axes.items() if not _per_operator(n, a)} or axes
         elements = list(layout.elements(shown))
-        notes.share_longest_tau(records := frame.to_dict("records"))
-        for index, row in enumerate(records):
-            labels = {str(name): str(row[name]) for name in frame.attrs["labels"]}
-            lines.append({**labels, **_cells(row, elements, lone)})
-            where = ", ".join(f"{name}={label}" for name, label in labels.items())
-            for remark in notes.on_fit(part, index, row):
-                remarks.setdefault(remark, []).append("" if lone else where)
+        for labels, row in zip(part.spelt(), part.records(), strict=True):
+            cells = _parameters(row, elements, lone) | _quality(row, settings, lone, blocked)
+            lines.append(labels | {unused(printable(n), taken): x for n, x in cells.items()})
     body = _listed(lines[0]) if lone else _tabulated(lines)
-    return "\n".join([*headings, *body, *(notes.placed(*item) for item in remarks.items())])
+    return "\n".join([*headings, *body, *notes.paragraphs(parts)])
 
 
 def _per_operator(name: str, axes: Mapping[str, Any]) -> bool:
@@ -74,7 +69,9 @@ def _heading(result: xr.Dataset, lone: bool) -> str:
     return ", ".join(words) + (f" (with {', '.join(sorted(plugins))})" if plugins else "")
 
 
-def _cells(row: Row, elements: list[tuple[str, tuple[Any, ...]]], lone: bool) -> dict[str, str]:
+def _parameters(
+    row: Row, elements: list[tuple[str, tuple[Any, ...]]], lone: bool
+) -> dict[str, str]:
     failed = bool(row.get("status"))
     cells = {}
     for name, labels in elements:
@@ -86,15 +83,24 @@ def _cells(row: Row, elements: list[tuple[str, tuple[Any, ...]]], lone: bool) ->
         if lone and not np.isnan(stat):
             text += f"  (statistical {stat:.2g}, systematic {sys:.2g})"
         cells[spell_element(name, labels)] = "failed" if failed else text
+    return cells
+
+
+def _quality(row: Row, settings: Mapping[str, Any], lone: bool, blocked: bool) -> dict[str, str]:
+    failed, cells = bool(row.get("status")), {}
     if "chi2" in row:
         cells["chi2/dof"] = "-" if failed else f"{row['chi2']:.2f}/{row['dof']}"
         if lone and np.isfinite(row["chi2_expected"]):
             cells["chi2/dof"] += f"  (expected chi2 {row['chi2_expected']:.2f})"
     for name, title in (("p_value", "p"), ("p_value_naive", "naive p"), ("p_value_best", "best p")):
         if name in row:
-            cells[title] = "-" if np.isnan(row[name]) else f"{row[name]:#.2g}"
+            bound = at_floor(row[name], settings.get("n_calibration", 0), row.get("n_failed", 0))
+            cells[title] = "-" if np.isnan(row[name]) else f"{'<' * bound}{row[name]:#.2g}"
     if "n_config" in row:
         cells["N"] = str(row["n_config"])
+    if blocked and (size := row.get("block_size", 0)) > 0:
+        where = "" if settings["errors"] == "calibrated" else " in the p-value only"
+        cells["block_size"] = f"{size:.0f}" + f"  (allows for autocorrelation{where})" * lone
     return cells
 
 

@@ -3,19 +3,23 @@
 import pandas as pd
 import xarray as xr
 
-from xcorrfit.results.rows import COLUMNS, in_memory, rows
-from xcorrfit.results.trees import results_in
+from xcorrfit.results.printing import unused
+from xcorrfit.results.rows import COLUMNS, rows_of
 
 
 def table(result: xr.Dataset | xr.DataTree) -> pd.DataFrame:
     """A DataFrame with a row for each fit: its labels, parameters, errors, chi2 and status.
 
-    The columns of the parameters are named like `energy[0]` and `energy_err[0]`, and `outcome`
-    spells out the status. A tree adds the column `channel`. A lazy result is computed.
+    The columns of the parameters are named like `energy[0]` and `energy_err[0]`. `doubts` spells
+    out the warnings, and `outcome` the status. A tree adds the column `channel`. Where the data has
+    a coordinate with such a name, it keeps it, and ours ends in `_`. A lazy result is computed.
     """
-    frames = [rows(part, path) for path, part in results_in(in_memory(result))]
-    labels = list(dict.fromkeys(name for frame in frames for name in frame.attrs["labels"]))
-    last = [name for name in (*COLUMNS, "outcome") if any(name in frame for frame in frames)]
-    joined = pd.concat(frames, ignore_index=True)
-    joined.attrs = {}
-    return joined[[*labels, *(name for name in joined if name not in (*labels, *last)), *last]]
+    parts = rows_of(result)
+    labels = dict.fromkeys(name for part in parts for name in part.labels)
+    theirs = [pd.DataFrame(x.labels | x.others, index=x.numbers.index) for x in parts]
+    taken = dict.fromkeys([*labels, *(name for frame in theirs for name in frame)])
+    ours = pd.concat([part.numbers for part in parts], ignore_index=True)
+    last = [name for name in (*COLUMNS, "doubts", "outcome") if name in ours]
+    ours = ours[[*(name for name in ours if name not in last), *last]]
+    ours = ours.rename(columns=lambda name: unused(name, taken))
+    return pd.concat([pd.concat(theirs, ignore_index=True)[list(taken)], ours], axis=1)

@@ -14,6 +14,7 @@ from xcorrfit.cli import loading, messages, options, reports, sources
 from xcorrfit.io import stand_ins
 from xcorrfit.io.read import Inspection
 from xcorrfit.results import layout
+from xcorrfit.results.printing import printable
 
 
 @click.command(cls=messages.Command)
@@ -35,7 +36,7 @@ def info(**given: Any) -> None:
             lines = [f"{title}: a result of xcorrfit", messages.with_notes_reworded(saved)]
         else:
             lines = list(_described(title, source.inspect(given, None)))
-        click.echo("\n" * (number > 0) + "\n".join(lines))
+        click.echo(printable("\n" * (number > 0) + "\n".join(lines), keep="\n"))
 
 
 def _saved_summary(files: list[Path]) -> str | None:

@@ -1,0 +1,72 @@
+"""The doubts that can be read off the numbers of a finished fit or average."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from xcorrfit.core.arrays import Array, Floats, Mask
+from xcorrfit.core.doubts import BITS, Doubt
+from xcorrfit.core.errors import tails
+
+LEVEL = 0.05
+"""A p-value up to this rejects a fit."""
+
+ACCEPTABLE = 0.01
+"""If no fit has a p-value above this, the average says so."""
+
+_COUPLING = re.compile(r"(amplitude|overlap)(_oscillating)?\[(?:.*,)?(\d+)\]")
+
+
+def doubts(names: Sequence[str], found: Mapping[str, Array]) -> Array:
+    """From `values` and `err` (..., P) of the elements `names`, and what else (...) is `found`."""
+    values, errors = (np.moveaxis(found[name], -1, 0) for name in ("values", "err"))
+    bits = np.zeros(values.shape[1:], BITS)
+    with np.errstate(all="ignore"):
+        significance = np.where(errors > 0, np.abs(values) / errors, np.nan)
+        bits |= Doubt.SPURIOUS_STATE.where(spurious(dict(zip(names, significance, strict=True))))
+        loose = _loose(*(dict(zip(names, x, strict=True)) for x in (values, errors)))
+        bits |= Doubt.LOOSE_ENERGY.where(loose & (bits == 0))
+        if {"p_value", "chi2_equivalent", "dof"} <= set(found):
+            p_value = least_p_value(found["p_value"], found["chi2_equivalent"], found["dof"])
+            bits |= Doubt.REJECTED.where(p_value <= LEVEL)
+    if "n_failed" in found:
+        bits |= Doubt.DRAWS_FAILED.where(found["n_failed"] > 0)
+    if "p_value_best" in found:
+        bits |= Doubt.NO_ACCEPTABLE_FIT.where(found["p_value_best"] <= ACCEPTABLE)
+    return bits
+
+
+def least_p_value(p_value: Floats, chi2_equivalent: Floats, dof: Array) -> Floats:
+    """A few draws cannot give a small p-value, but their smooth tail can."""
+    with np.errstate(all="ignore"):
+        tail = np.exp(tails.log_tail(chi2_equivalent, dof))
+    return np.where(tail < ACCEPTABLE / 10, np.fmin(tail, p_value), p_value)
+
+
+def spurious(significance: Mapping[str, Array]) -> Mask:
+    """Where the lowest state has no significant amplitude, and a higher one has.
+
+    `significance` holds |value| / error by the name of each parameter, such as `amplitude[0]`.
+    """
+    signals: dict[tuple[str, bool], Array] = {}
+    for name, ratio in significance.items():
+        if match := _COUPLING.fullmatch(name):
+            key = (match[2] or "", match[3] == "0")
+            signal = ratio / (2 if match[1] == "overlap" else 1)
+            signals[key] = np.fmax(signals.get(key, 0), signal)
+    found = [(signals.get((tower, True), 2) < 2) & (x > 3) for (tower, _), x in signals.items()]
+    return np.asarray(np.any(found, axis=0))
+
+
+def _loose(values: Mapping[str, Array], errors: Mapping[str, Array]) -> Mask:
+    """Where an energy is within its error of zero, or of the next one."""
+    loose: Mask = np.False_
+    for name in ("energy", "energy_oscillating"):
+        if (lower := f"{name}[0]") in values:
+            loose = loose | (np.abs(values[lower]) < errors[lower])
+            state = 1
+            while (upper := f"{name}[{state}]") in values:
+                loose = loose | (np.abs(values[upper] - values[lower]) < errors[lower])
+                lower, state = upper, state + 1
+    return loose

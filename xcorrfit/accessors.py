@@ -65,6 +65,7 @@ class CorrelatorAccessor(_Holder):
 class CollectionAccessor(CorrelatorAccessor):
     """`.corrfit` on a Dataset or a DataTree, which holds either correlators or results."""
 
+    joint_fit = _method(verbs.joint_fit)
     summary = _method(verbs.summary)
     table = _method(verbs.table)
     average = _method(verbs.average)

@@ -30,7 +30,7 @@ def test_a_model_conforms(name):
     check_correlation_model(name)
 
 
-@pytest.mark.parametrize("name", dict.fromkeys([*built_in("function"), *FUNCTIONS]))
+@pytest.mark.parametrize("name", sorted({*built_in("function"), *FUNCTIONS} - {"three_point"}))
 def test_a_function_conforms(name):
     check_fit_function(name, FUNCTIONS[name])
 

@@ -25,6 +25,7 @@ from xcorrfit.core.errors.draws import Draws, digest
 from xcorrfit.core.errors.uncertainty import Method, assess
 from xcorrfit.core.protocols import Curve
 from xcorrfit.core.solving import formula
+from xcorrfit.core.solving.evidence import has_evidence, log_evidence
 from xcorrfit.core.solving.minimum import Minimum, find_minimum
 from xcorrfit.core.solving.objective import Objective
 from xcorrfit.core.solving.priors import Priors, Row
@@ -45,6 +46,7 @@ class Job:
     """All that the fits of a batch share. It travels to the workers.
 
     `keys` lays out the parameters of the whole grid; a fit that lacks an operator has NaN there.
+    A number that fills several places, as a symmetric or a shared one does, has its key in each.
     `name_of` turns a fit's `position` into words, and makes a failure raise rather than flag.
     """
 
@@ -77,6 +79,8 @@ class Job:
                     shapes["external_key"] = ((len(self.prior_rows),), float)
         shapes["covariance"] = ((size, size), float)
         shapes |= dict.fromkeys((*_FLOATS, "bad_config"), ((), float))
+        if has_evidence(self.prior_rows, self.keys):
+            shapes["log_evidence"] = ((), float)
         shapes |= dict.fromkeys(_COUNTS, ((), np.int64))
         shapes |= dict.fromkeys(PER_POINT, ((points,), float))
         shapes |= {"block_size": ((), np.int64), "warnings": ((), BITS)}
@@ -102,6 +106,16 @@ def allocate(outputs: Outputs, fits: int) -> dict[str, Array]:
     }
 
 
+def part_of(found: dict[str, Array], parameters: slice, points: Ints) -> dict[str, Array]:
+    """A job's results, cut down to some of its `keys` and some of the points of its grid."""
+    part = dict(found)
+    for name in {*_PER_PARAMETER, *_ROWS} & set(found):
+        part[name] = found[name][..., parameters]
+    for name in (*PER_POINT, "used"):
+        part[name] = found[name][..., points]
+    return {**part, "covariance": found["covariance"][..., parameters, parameters]}
+
+
 def ledger_for(batch: dict[str, Broadcast], name_of: Callable[[int], str] | None) -> Ledger:
     position = batch["position"]
 
@@ -110,6 +124,13 @@ def ledger_for(batch: dict[str, Broadcast], name_of: Callable[[int], str] | None
         return name_of(int(position[np.array([fit])][0]))
 
     return Ledger(len(position.index), None if name_of is None else name)
+
+
+def _without_errors(held: list[int], found: dict[str, Array]) -> None:
+    """Take from the held parameters the spread that came from the rows that pinned them."""
+    for name in {*_PER_PARAMETER, *_ROWS, "covariance"} & set(found) - {"values"}:
+        found[name][..., held] = found["values"][:, None, held] if name == "samples" else 0
+    found["covariance"][:, held] = 0
 
 
 def _in_order(curve: Curve, found: dict[str, Array]) -> dict[str, Array]:
@@ -162,22 +183,25 @@ class _Run:
         if weighed is None or (solved := self._minimise(curve, *weighed)) is None:
             return
         stack, found = self._assess(curve, *solved)
-        self._record_fit(stack, keys, _in_order(curve, found) if len(weighed[1].priors) else found)
+        if rows := weighed[1].priors.rows:
+            _without_errors([keys.index(row.key) for row in rows if row.held], found)
+            found = _in_order(curve, found)
+        self._record_fit(stack, keys, found)
 
     def _weigh(self, keys: list[Key], stack: Stack) -> tuple[Stack, Objective] | None:
         job, fail = self.job, self.ledger.fail
         mean, width = (self.batch[name][stack.fits] for name in ("prior_mean", "prior_width"))
         priors = Priors(job.prior_rows, mean, width).on(keys)
-        self.found["n_parameters"][stack.fits] = len(keys)
+        self.found["n_parameters"][stack.fits] = n_free = len(keys) - int(priors.held.sum())
         rank = len(stack.points)
         if rank + len(priors) > len(keys):
-            weight = job.weigher(sample_of(stack, len(keys)))
+            weight = job.weigher(sample_of(stack, n_free))
             rank = weight.rank
         dof = rank + len(priors) - len(keys)
         self.found["n_modes"][stack.fits], self.found["dof"][stack.fits] = rank, dof
         if dof < 1:
             what = "points" if rank == len(stack.points) else f"modes that {job.weigher.name} keeps"
-            finding = f"the {rank} {what} are no more than the {len(keys)} parameters"
+            finding = f"the {rank} {what} are no more than the {n_free} parameters"
             fail(stack.fits, Status.TOO_FEW_POINTS, finding)
             return None
         guess = dict(zip(job.guessed, self.batch["guess"][stack.fits].T, strict=True))
@@ -210,6 +234,9 @@ class _Run:
         draws = Draws(job.seed, self.batch["key"][stack.fits])
         found = assess(job.method, job.weigher, curve, stack, objective, minimum, draws, dof)
         found |= {"values": minimum.values, "chi2": minimum.chi2, "fitted": minimum.fitted}
+        keys = keys_of(curve.parameters, curve.points)
+        if "log_evidence" in self.found and has_evidence(objective.priors.rows, keys):
+            found["log_evidence"] = log_evidence(objective, minimum)
         if "bias" in found and not (ok := np.isfinite(found["bias"].sum(axis=1))).all():
             finding = (
                 f"the correlation matrix of {job.weigher.name} is singular, or holds NaN, once "
@@ -243,8 +270,8 @@ class _Run:
         if len(fits := stack.fits) == 0:
             return
         slots, own = self._placement(stack, keys)
-        known = set(keys)
-        priors = np.flatnonzero([row.key in known for row in self.job.prior_rows])
+        known = {*keys, None}
+        priors = np.flatnonzero([{row.key, row.below} <= known for row in self.job.prior_rows])
         for name, array in found.items():
             if name in PER_POINT:
                 self._record_points(name, stack, array)
@@ -269,6 +296,9 @@ class _Run:
         original = {labels[copy]: labels[source] for copy, source in stack.copies.items()}
         index = {key: p for p, key in enumerate(keys)}
         own = np.array(
-            [index.get((name, original.get(op, op), rest), -1) for name, op, rest in self.job.keys]
+            [
+                index.get(key, index.get((key[0], original.get(key[1], key[1]), key[2]), -1))
+                for key in self.job.keys
+            ]
         )
         return np.flatnonzero(own >= 0), own[own >= 0]

@@ -1,8 +1,9 @@
 """What a correlation model and a fit function must provide, and what they may."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Protocol
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -80,6 +81,13 @@ class Curve(ABC):
         """The conventional form of parameters (M, P), such as ascending energies."""
         return values
 
+    def follow(self, before: Floats, after: Floats) -> Floats:
+        """`after` (M, P), with its own parameters changed to give the curve of `before`.
+
+        For a curve that borrows parameters: in `after`, their channels have tidied them.
+        """
+        return after
+
     def determined(self, values: Floats, errors: Floats) -> Mask:
         """Which minima (M, P) mean something. The others fail as degenerate."""
         return np.ones(len(values), bool)
@@ -96,4 +104,34 @@ class CurveFunction(Protocol):
         """The function on these points."""
 
 
-FitFunction = CurveFunction | Callable[..., object]
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """A channel of a joint fit, as the function of another one sees it.
+
+    Attributes
+    ----------
+    function
+        Its fit function, with the options as attributes.
+    points
+        All the points that it may have.
+    parameters
+        Its parameters on those points. A `Parameter` with `channel=` borrows from them.
+    """
+
+    function: Any
+    points: Points
+    parameters: tuple[Parameter, ...]
+
+
+class LinkedFunction(Protocol):
+    """A fit function that borrows parameters from other channels of a joint fit."""
+
+    @property
+    def channels(self) -> Sequence[str]:
+        """The names of those channels."""
+
+    def bind(self, points: Points, channels: Mapping[str, Channel]) -> Curve:
+        """The function on these points. What it borrows is among the curve's parameters."""
+
+
+FitFunction = CurveFunction | LinkedFunction | Callable[..., object]

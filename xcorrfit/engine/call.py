@@ -1,7 +1,7 @@
 """A batch of fits: checked before there is a graph, then sent down to the kernel as arrays."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -9,19 +9,28 @@ import xarray as xr
 
 from xcorrfit.core.arrays import Array
 from xcorrfit.core.data.modelling import Weigher
-from xcorrfit.core.data.points import Key, Points, keys_of
+from xcorrfit.core.data.points import Key, Points, keys_of, layout_of
 from xcorrfit.core.errors.uncertainty import Method
 from xcorrfit.core.kernel import Job
 from xcorrfit.core.protocols import Curve
 from xcorrfit.core.solving import formula
 from xcorrfit.core.solving.priors import Row
-from xcorrfit.engine import chains, parameters, roles
+from xcorrfit.engine import chains, coordinates, parameters, roles
 from xcorrfit.engine.batches import Inputs
-from xcorrfit.engine.options import Options
+from xcorrfit.engine.options import BY_PARAMETER, Options
 from xcorrfit.engine.progress import Progress
 from xcorrfit.engine.resampled import warn_of_samples
 from xcorrfit.engine.selection import Selection
 from xcorrfit.registry.lookup import Named
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """The key of each element of the parameters' arrays, and what the user has said of them."""
+
+    layout: list[Key]
+    guess: parameters.Values
+    priors: parameters.Constraints
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,36 +59,59 @@ class Call:
         shared: bool = False,
     ) -> "Call":
         """In a scan, short ranges are flagged, not refused. Guesses and priors may be `shared`."""
-        data, grid = selection.data, selection.grid()
-        warn_of_samples(data)
-        chains.require_blocks(options["block_size"], selection.block_size or len(grid.configs))
+        data, asked = selection.data, coordinates.asked_by(function.model, selection)
+        grid = coordinates.with_coordinates(selection.grid(), asked)
         periodic = formula.needs_period(function.model)
         period = roles.period_of(data, options["period"], function.name if periodic else None)
+        beyond = beyond_period(selection, period) if periodic else xr.Variable((), False)
         points = selection.points(grid, period)
-        beyond = _beyond_period(selection, period, points) if periodic else xr.Variable((), False)
         everything = replace(grid.points, period=points.period)
-        for model, seen in ((function.model, everything), (correlation.model, points)):
-            if hasattr(model, "check"):
-                model.check(seen)
+        if hasattr(function.model, "check") and not formula.links_of(function.model):
+            function.model.check(everything)
 
         curve = formula.bind(function.model, everything, options["per_operator"])
         options = _own_part(options, curve) if shared else options
         reader = parameters.Reader(curve.parameters, data, everything, shared)
-        guess, priors = reader.guesses(options["guess"]), reader.priors(options["priors"])
-        keys = keys_of(curve.parameters, everything)
-        _require_starts(function.name, curve, keys, {*guess, *(row.key for row in priors)})
+        guess, fixed = (reader.guesses(options[what], what) for what in ("guess", "fixed"))
+        priors = parameters.constraints(reader.stated(options["priors"]), fixed, guess)
+        require_starts(function.name, curve, {*guess, *(row.key for row in priors)})
+        terms = Terms(layout_of(curve.parameters, everything), guess, priors)
+        given = (selection, function, correlation, options, terms)
+        call = cls.assembled(*given, period=period, beyond=beyond, asked=asked)
         if not scanning:
-            narrow = formula.bind(function.model, points, options["per_operator"])
-            _require_points(selection, narrow, priors)
+            require_points(selection, function.model, points, options["per_operator"], priors)
+        axes = {p.name: parameters.axes_of(p, data, everything) for p in curve.parameters}
+        return replace(call, axes=axes)
 
+    @classmethod
+    def assembled(
+        cls,
+        selection: Selection,
+        function: Named,
+        correlation: Named,
+        options: Options,
+        terms: Terms,
+        *,
+        period: xr.Variable,
+        beyond: xr.Variable,
+        asked: coordinates.Coordinates,
+    ) -> "Call":
+        """The job and its inputs, for a function that suits the data. It has no `axes` yet."""
+        data, guess, priors = selection.data, terms.guess, terms.priors
+        grid = coordinates.with_coordinates(selection.grid(), asked)
+        warn_of_samples(data)
+        chains.require_blocks(options["block_size"], selection.block_size or len(grid.configs))
+        points = selection.points(grid, period)
+        if hasattr(correlation.model, "check"):
+            correlation.model.check(points)
         job = Job(
             grid=grid,
             function=function.model,
-            per_operator=options["per_operator"],
+            per_operator=tuple(options["per_operator"]),
             weigher=Weigher(correlation.model, correlation.name),
             method=Method(*(options[field.name] for field in fields(Method))),
             seed=options["rng"],
-            keys=tuple(keys),
+            keys=tuple(terms.layout),
             guessed=tuple(guess),
             prior_rows=tuple(priors),
             name_of=selection.namer("The fit", options["on_error"]),
@@ -88,12 +120,12 @@ class Call:
         inputs = {
             "key": (roles.ensemble_keys(data), []),
             "beyond": (beyond, []),
+            "table_rows": parameters.packed(coordinates.table_rows(asked)),
             "guess": parameters.packed(list(guess.values())),
             "prior_mean": parameters.packed([mean for mean, _ in priors.values()]),
             "prior_width": parameters.packed([width for _, width in priors.values()]),
         }
-        axes = {p.name: parameters.axes_of(p, data, everything) for p in curve.parameters}
-        return cls(selection, function, correlation, options, period, points, axes, job, inputs)
+        return cls(selection, function, correlation, options, period, points, {}, job, inputs)
 
     def run(self) -> dict[str, Array]:
         """The kernel's arrays, over the batch."""
@@ -104,19 +136,19 @@ class Call:
 
 
 def _own_part(options: Options, curve: Curve) -> Options:
-    names = {name for parameter in curve.parameters for name in (parameter.name, parameter.gaps)}
-    own = {
-        what: {name: value for name, value in (options[what] or {}).items() if name in names}
-        for what in ("guess", "priors")
-    }
+    own = {}
+    for what in BY_PARAMETER:
+        names = parameters.names_for(what, curve.parameters)
+        own[what] = {name: x for name, x in (options[what] or {}).items() if name in names}
     return {**options, **own}
 
 
-def _beyond_period(selection: Selection, period: xr.Variable, points: Points) -> xr.Variable:
+def beyond_period(selection: Selection, period: xr.Variable) -> xr.Variable:
     beyond = roles.beyond_period(selection.whole, period)
     last = selection.whole["t"].values[-1]
     # Lazy data may be padded past its period, so outside the range only the kernel can tell.
-    certain = beyond.values.all() if beyond.chunks is None else period.max() < points.t.max()
+    fitted = selection.data["t"].values[-1]
+    certain = beyond.values.all() if beyond.chunks is None else period.max() < fitted
     if certain:
         raise ValueError(
             f"The data has times up to {last:g}, beyond the period of {period.values.max():g}. "
@@ -126,20 +158,28 @@ def _beyond_period(selection: Selection, period: xr.Variable, points: Points) ->
     return beyond
 
 
-def _require_starts(name: str, curve: Curve, keys: list[Key], covered: set[Key]) -> None:
+def require_starts(name: str, curve: Curve, covered: set[Key]) -> None:
+    keys = keys_of(curve.parameters, curve.points)
     lacking = dict.fromkeys(k[0] for k in keys if k[0] in curve.needs_guess and k not in covered)
     if lacking:
         example = ", ".join(f"{parameter!r}: ..." for parameter in lacking)
         raise ValueError(f"{name} has no starting values of its own. Pass guess={{{example}}}.")
 
 
-def _require_points(selection: Selection, curve: Curve, priors: Mapping[Row, Any]) -> None:
+def require_points(
+    selection: Selection,
+    function: Any,
+    points: Points,
+    per_operator: Sequence[str],
+    priors: Iterable[Row],
+) -> None:
     """Raise if no fit of the batch has more points and priors than parameters."""
     most = int(selection.flat_mask().values.sum(axis=-1).max())
-    keys = keys_of(curve.parameters, curve.points)
-    n_priors = len({row.key for row in priors} & set(keys))
-    if most + n_priors <= len(keys):
+    keys = set(keys_of(formula.bind(function, points, per_operator).parameters, points))
+    held = [row.held for row in priors if row.key in keys]
+    n_priors, n_free = held.count(False), len(keys) - held.count(True)
+    if most + n_priors <= n_free:
         raise ValueError(
             f"The range has {most} points{f' and {n_priors} priors' if n_priors else ''}, no more "
-            f"than the {len(keys)} parameters. Widen the range, fit fewer states, or give priors."
+            f"than the {n_free} parameters. Widen the range, fit fewer states, or give priors."
         )

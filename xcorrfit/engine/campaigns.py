@@ -53,7 +53,7 @@ def transform(
     if not isinstance(data, xr.Dataset | xr.DataTree):
         return verb(Member(data))
     nodes, touched = {}, False
-    for path, dataset, members in _nodes(data):
+    for path, dataset, members in nodes_of(data):
         changed = {}
         for name, member in members.items():
             if fits := set(needs) <= set(member.data.dims):
@@ -82,7 +82,7 @@ def analyse(
     if not isinstance(data, xr.Dataset | xr.DataTree):
         return verb(Member(data))
     nodes, skipped = {}, []
-    for path, _, members in _nodes(data):
+    for path, _, members in nodes_of(data):
         for name, member in members.items():
             place = f"{path.rstrip('/')}/{str(name).strip('/')}"
             if not set(needs) <= set(member.data.dims):
@@ -102,7 +102,7 @@ def holds_result(dataset: xr.Dataset) -> bool:
     return {*IDENTITIES} <= {*dataset.data_vars}
 
 
-def _nodes(data: Campaign) -> Iterator[tuple[str, xr.Dataset, dict[Any, Member]]]:
+def nodes_of(data: Campaign) -> Iterator[tuple[str, xr.Dataset, dict[Any, Member]]]:
     if isinstance(data, xr.Dataset):
         datasets = {"/": data}
     else:

@@ -23,8 +23,9 @@ class FitOptions(TypedDict, total=False):
 
     period: Period
     guess: Mapping[Any, Any] | None
-    per_operator: Sequence[str]
+    per_operator: Sequence[str] | Mapping[str, Sequence[str]]
     priors: Mapping[Any, Any] | None
+    fixed: Mapping[Any, Any] | None
     errors: Errors
     n_calibration: int
     n_bootstrap: int
@@ -33,6 +34,9 @@ class FitOptions(TypedDict, total=False):
     rng: Rng
     on_error: OnError
 
+
+BY_PARAMETER = ("guess", "priors", "fixed")
+"""The options that are dicts by parameter."""
 
 Options = Mapping[str, Any]
 """Every one of `FitOptions`, checked."""
@@ -57,7 +61,8 @@ def checked(given: Options) -> Options:
     else:
         seed = int(np.random.default_rng(given["rng"]).integers(2**63))
     own = given["per_operator"]
-    return {**given, "rng": seed, "per_operator": (own,) if isinstance(own, str) else tuple(own)}
+    own = (own,) if isinstance(own, str) else own if isinstance(own, Mapping) else tuple(own)
+    return {**given, "rng": seed, "per_operator": own}
 
 
 def checked_block_size(size: BlockSize) -> None:
@@ -69,5 +74,5 @@ def checked_block_size(size: BlockSize) -> None:
 
 def options_for(member: Member, options: Options) -> Options:
     """The options of one member of a campaign, where a failure is by default only flagged."""
-    own = {name: member.own(options[name]) for name in ("period", "guess", "priors")}
+    own = {name: member.own(options[name]) for name in ("period", *BY_PARAMETER)}
     return {**options, **own, "on_error": options["on_error"] or ("flag" if member.names else None)}

@@ -34,8 +34,10 @@ def axes_of(parameter: Parameter, data: xr.DataArray, points: Points) -> dict[st
     return {**joint, **{dim: list(labels) for dim, labels in parameter.axes.items()}}
 
 
-def prior_names(parameters: Sequence[Parameter]) -> dict[str, Parameter]:
-    """The keys that `priors` may have. A parameter that is itself called log_x keeps its name."""
+def names_for(argument: str, parameters: Sequence[Parameter]) -> dict[str, Parameter]:
+    """The keys that this argument may have. A parameter that is called log_x keeps its name."""
+    if argument != "priors":
+        return {parameter.name: parameter for parameter in parameters}
     named = {name: p for p in parameters for name in (p.name, p.gaps) if name is not None}
     return named | {f"log_{p.name}": p for p in parameters if f"log_{p.name}" not in named}
 
@@ -51,7 +53,7 @@ class Reader:
 
     def guesses(self, guess: Mapping[str, Any] | None, argument: str = "guess") -> Values:
         """A value over batch dims for each number that `guess`, or `fixed`, covers."""
-        named = {parameter.name: parameter for parameter in self.parameters}
+        named = names_for(argument, self.parameters)
         found: Values = {}
         for name, value in _by_name(guess, argument, list(named)).items():
             what = f"{argument}[{name!r}]"
@@ -59,12 +61,9 @@ class Reader:
                 add_value(found, key, self._number(leaf, what), argument)
         return found
 
-    def priors(self, priors: Mapping[str, Any] | None) -> Constraints:
-        return constraints(self.stated(priors), {}, {})
-
     def stated(self, priors: Mapping[str, Any] | None) -> list[Stated]:
         """The prior on each number that has one, in the order of the parameters."""
-        named = prior_names(self.parameters)
+        named = names_for("priors", self.parameters)
         given = _by_name(priors, "priors", list(named))
         found = []
         for name in [name for p in self.parameters for name in named if named[name] is p]:
@@ -83,7 +82,8 @@ class Reader:
         return found
 
     def _number(self, value: Any, what: str) -> xr.Variable:
-        variable = aligned(value, self.data, what, list(batch_sizes(self.data)))
+        batch = [dim for dim in batch_sizes(self.data) if dim not in self.points.dims]
+        variable = aligned(value, self.data, what, batch)
         if not np.isfinite(variable.values).all():
             raise ValueError(f"{what} must be finite.")
         return variable

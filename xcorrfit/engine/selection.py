@@ -1,5 +1,6 @@
 """The data of a batch of fits, as the kernel's grid and inputs."""
 
+import itertools
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
@@ -25,7 +26,8 @@ class Selection:
     """A checked correlator and a mask of its fitted points.
 
     `extra` labels batch dims that the data itself lacks: the ends of a scan's ranges, or `block`,
-    which counts blocks of `block_size` configurations.
+    which counts blocks of `block_size` configurations. `also_joint` names dims that are fitted
+    jointly here, and count independent fits elsewhere.
     """
 
     whole: xr.DataArray
@@ -33,6 +35,7 @@ class Selection:
     mask: xr.Variable
     extra: Mapping[Hashable, Array] = field(default_factory=dict)
     block_size: int | None = None
+    also_joint: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, data: xr.DataArray, t: ranges.Range) -> "Selection":
@@ -40,17 +43,23 @@ class Selection:
         return cls(whole, *ranges.narrowed(whole, ranges.mask_of(whole, t)))
 
     @property
+    def joint(self) -> tuple[str, ...]:
+        return (*self.also_joint, *roles.joint_dims(self.data))
+
+    @property
     def batch(self) -> dict[Hashable, int]:
-        return roles.batch_sizes(self.data) | {d: len(x) for d, x in self.extra.items()}
+        own = {d: size for d, size in roles.batch_sizes(self.data).items() if d not in self.joint}
+        return own | {d: len(x) for d, x in self.extra.items()}
 
     def grid(self) -> Grid:
-        data, operators = self.data, roles.operators_of(self.data)
+        data, dims = self.data, self.joint
+        operators = tuple(itertools.product(*(roles.labels_of(data, dim) for dim in dims)))
         if data.sizes["config"] < 3:
             raise ValueError(
                 f"The data has {data.sizes['config']} configurations, and a fit needs at least 3. "
                 "Add some, or bin less."
             )
-        times, dims = data["t"].values.astype(float), roles.joint_dims(data)
+        times = data["t"].values.astype(float)
         operator = np.repeat(np.arange(len(operators)), len(times))
         points = Points(np.tile(times, len(operators)), operator, operators, dims)
         mirrors: list[tuple[int, int]] = []
@@ -70,7 +79,7 @@ class Selection:
 
     def flat_mask(self) -> xr.Variable:
         """The mask with operators and times as the one core dim `_point`."""
-        core = {dim: self.data.sizes[dim] for dim in (*roles.joint_dims(self.data), "t")}
+        core = {dim: self.data.sizes[dim] for dim in (*self.joint, "t")}
         own = {dim: size for dim, size in self.mask.sizes.items() if dim not in core}
         values = self.mask.set_dims(own | core).values.reshape(*own.values(), -1)
         return xr.Variable((*own, "_point"), np.array(values))
@@ -95,7 +104,7 @@ class Selection:
         self, kernel: Kernel, more: Inputs, period: xr.Variable, outputs: Outputs, work: int
     ) -> dict[str, Array]:
         """The kernel's results over the batch. One fit needs `work` numbers while it runs."""
-        core = ["config", *roles.joint_dims(self.data), "t"]
+        core = ["config", *self.joint, "t"]
         blocks = (
             xr.Variable("block", self.extra["block"]) if self.block_size else xr.Variable((), 0)
         )

@@ -10,6 +10,7 @@ from xcorrfit.correlations.truncated import Truncated
 from xcorrfit.correlations.uncorrelated import Uncorrelated
 from xcorrfit.functions.constant import Constant
 from xcorrfit.functions.exponentials import Cosh, Exp, Sinh
+from xcorrfit.functions.three_point import ThreePoint
 from xcorrfit.registry.hooks import hookimpl
 
 
@@ -29,4 +30,4 @@ def xcorrfit_correlation_models() -> dict[str, type]:
 
 @hookimpl
 def xcorrfit_fit_functions() -> dict[str, type]:
-    return {"exp": Exp, "cosh": Cosh, "sinh": Sinh, "constant": Constant}
+    return {"exp": Exp, "cosh": Cosh, "sinh": Sinh, "constant": Constant, "three_point": ThreePoint}

@@ -1,14 +1,17 @@
 """From a kernel's arrays to a result."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xcorrfit.core.errors.draws import digest
-from xcorrfit.core.kernel import PER_POINT
+from xcorrfit.core.kernel import PER_POINT, part_of
+from xcorrfit.core.solving.formula import links_of
 from xcorrfit.engine import chains, roles
 from xcorrfit.engine.call import Call
+from xcorrfit.engine.joining.call import Share
 from xcorrfit.results import layout
 
 
@@ -16,6 +19,22 @@ def result_of(call: Call, t: Any) -> xr.Dataset:
     """Run a call and label what returns. The range `t` is for the record."""
     layout.refuse_clashes(call.axes, call.selection.data, call.points.dims)
     return _labelled(call, call.run(), layout.attributes(_settings(call, t)))
+
+
+def joint_results(
+    call: Call, shares: Mapping[str, Share], t: Mapping[str, Any], shared: Any
+) -> dict[str, xr.Dataset]:
+    """Run a joint fit, and label each channel's part of it as the result of a fit of its own."""
+    for share in shares.values():
+        layout.refuse_clashes(share.call.axes, share.call.selection.data, share.call.points.dims)
+    found, results = call.run(), {}
+    functions = {name: share.call.function.name for name, share in shares.items()}
+    for name, share in shares.items():
+        links = links_of(share.call.function.model)
+        joint = {"channel": name, "links": links, "functions": functions, "shared": shared}
+        attrs = layout.attributes({**_settings(share.call, t[name]), "joint": joint})
+        results[name] = _labelled(share.call, part_of(found, share.parameters, share.points), attrs)
+    return results
 
 
 def _settings(call: Call, t: Any) -> dict[str, Any]:
@@ -36,7 +55,7 @@ def _settings(call: Call, t: Any) -> dict[str, Any]:
 def _labelled(call: Call, found: dict[str, Any], attrs: dict[str, Any]) -> xr.Dataset:
     selection, axes = call.selection, call.axes
     data, batch = selection.data, tuple(selection.batch)
-    joint = roles.joint_dims(data)
+    joint = selection.joint
     variables = layout.unflatten(found, axes, batch)
     for name in layout.RESERVED:
         if name in (*PER_POINT, "used"):

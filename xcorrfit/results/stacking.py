@@ -8,6 +8,7 @@ import xarray as xr
 
 from xcorrfit.engine import roles
 from xcorrfit.engine.chains import IDENTITIES
+from xcorrfit.engine.options import BY_PARAMETER
 from xcorrfit.results import layout
 
 
@@ -32,7 +33,7 @@ def stacked(parts: Mapping[str, xr.Dataset], dim: str) -> xr.Dataset:
         **every[0],
         dim: [own[dim] for own in every],
         "parameters": {name: list(own) for name, own in axes.items()},
-        **{key: _merged([own[key] for own in every]) for key in ("plugins", "guess", "priors")},
+        **{key: _merged([own[key] for own in every]) for key in ("plugins", *BY_PARAMETER)},
     }
     joined = joined.assign_coords({dim: np.array(list(parts))}).assign_attrs(
         layout.attributes(settings)

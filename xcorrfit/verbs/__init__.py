@@ -12,6 +12,7 @@ from xcorrfit.verbs.fold import fold as fold
 from xcorrfit.verbs.from_jackknife import from_jackknife as from_jackknife
 from xcorrfit.verbs.gevp import gevp as gevp
 from xcorrfit.verbs.jackknife import jackknife as jackknife
+from xcorrfit.verbs.joint_fit import joint_fit as joint_fit
 from xcorrfit.verbs.save import save as save
 from xcorrfit.verbs.scan import scan as scan
 from xcorrfit.verbs.stability import stability as stability

@@ -9,7 +9,7 @@ from xcorrfit.engine import roles
 from xcorrfit.engine.call import Call
 from xcorrfit.engine.campaigns import Data, Member, analyse, tree_for_campaign
 from xcorrfit.engine.choices import Choice, Function, Models, models_for
-from xcorrfit.engine.options import FitOptions, Options, options_for
+from xcorrfit.engine.options import BY_PARAMETER, FitOptions, Options, options_for
 from xcorrfit.engine.ranges import Range
 from xcorrfit.engine.selection import Selection
 from xcorrfit.registry.lookup import resolve
@@ -59,7 +59,7 @@ def fit_each(
         mode["shared"] = True
         parts = {n: fit_each(selection, x, models, options, t, **mode) for n, x in curves.items()}
         result = stacked(parts, "function")
-        for what in ("guess", "priors"):
+        for what in BY_PARAMETER:
             used = layout.settings_of(result)[what] or {}
             if unused := [name for name in options[what] or {} if name not in used]:
                 raise ValueError(f"{what} names {unused[0]!r}, which none of the functions has.")

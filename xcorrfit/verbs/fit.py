@@ -28,6 +28,7 @@ def fit(
     guess: Mapping[Any, Any] | None = None,
     per_operator: Sequence[str] = (),
     priors: Mapping[Any, Any] | None = None,
+    fixed: Mapping[Any, Any] | None = None,
     errors: Errors = "calibrated",
     n_calibration: int = 999,
     n_bootstrap: int = 1000,
@@ -43,9 +44,11 @@ def fit(
     data
         Dims `config` and `t`; `operator`, `source` and `sink` are fitted jointly, and any other dim
         counts independent fits. A Dataset or a DataTree gives a tree with a result for each
-        variable, and `t`, `period`, `guess` and `priors` may then be dicts by node or by variable.
+        variable, and `t`, `period`, `guess`, `priors` and `fixed` may then be dicts by node or by
+        variable.
     function
-        A name such as "cosh(states=2)", an object, or a callable f(t, a, b, ...).
+        A name such as "cosh(states=2)", an object, or a callable f(t, a, b, ...). An argument
+        that is named like a coordinate of the data receives it, and is no parameter.
     t
         (first, last), both included, each a number or a DataArray over batch dims; a slice; a list
         of times; or a dict of those by operator. By default, all times.
@@ -58,8 +61,10 @@ def fit(
     per_operator
         The parameters of a callable that each operator has for itself. The rest are shared.
     priors
-        By parameter, or "log_gap" for log E0, log(E1 - E0), ...: (mean, width), "0.5(2)" or a
-        gvar, or a list of those with one for each state.
+        By parameter, by "log_<parameter>" for its logarithm, or "log_gap" for log E0,
+        log(E1 - E0), ...: (mean, width), "0.5(2)" or a gvar, or a list of those by state.
+    fixed
+        Values at which parameters are held, written as for `guess`. They have no error.
     errors
         "calibrated", "jackknife", "bootstrap" or "hessian". Values and chi2 do not depend on it.
     n_calibration

@@ -7,14 +7,14 @@ import pytest
 import xarray as xr
 
 import xcorrfit
-from tests.naive import HESSIAN
+from tests.naive import HESSIAN, cosh
 
 DATA = xcorrfit.synthetic(200, energies=(0.4, 0.9), t=range(3, 16), spread=0.02)
 FULL = {"correlation": "full", **HESSIAN}
 GAP = (np.log(0.5), 0.3)
 
 
-def peer(prior, energies, amplitudes, start=None):
+def peer(prior, energies, amplitudes, start=None, **options):
     """lsqfit's fit, and the gvars of its energies and amplitudes."""
     t, values = DATA.t.values, DATA.transpose("config", "t").values
 
@@ -23,7 +23,7 @@ def peer(prior, energies, amplitudes, start=None):
         return sum(a * (np.exp(-e * t) + np.exp(-e * (64 - t))) for e, a in states)
 
     mean = gvar.gvar(values.mean(axis=0), np.cov(values.T) / len(values))
-    fit = lsqfit.nonlinear_fit(data=mean, fcn=model, prior=prior, p0=start, tol=1e-12)
+    fit = lsqfit.nonlinear_fit(data=mean, fcn=model, prior=prior, p0=start, tol=1e-12, **options)
     return fit, np.array([*energies(fit.p), *amplitudes(fit.p)])
 
 
@@ -88,3 +88,66 @@ def test_the_oscillating_sign_lets_overlaps_describe_a_negative_amplitude(functi
     fit = data.corrfit.fit(name, **FULL)
     assert fit.chi2 == pytest.approx(free.chi2.item())
     np.testing.assert_allclose(fit.overlap_oscillating**2, -free.amplitude_oscillating, rtol=1e-6)
+
+
+@pytest.mark.parametrize("errors", ["jackknife", "bootstrap", "calibrated"])
+def test_correlated_priors_move_together_in_every_resample(errors):
+    energies = np.cumsum(gvar.gvar(["1.5(1)", "0.50(1)"]))
+    priors = {"energy": [None, None, *energies], "amplitude": [None, None, *["0.010(1)"] * 2]}
+    fit = DATA.corrfit.fit("cosh(states=4)", priors=priors, correlation="full", errors=errors)
+    splitting = fit.energy_samples.diff("state").isel(state=-1).values
+    scale = (len(splitting) - 1) ** 0.5 if errors == "jackknife" else 1
+    assert splitting.std() * scale == pytest.approx(0.01, rel=0.15)
+
+
+@pytest.mark.parametrize("correlation", ["full", "svdcut(cut=0.05)"])
+def test_the_evidence_is_lsqfits(correlation):
+    tied = np.cumsum(gvar.gvar(["0.0(3)", "0.0(2)"]))
+    priors = {"log_gap": [(-1, 0.5), GAP], "log_amplitude": tied}
+    fit = DATA.corrfit.fit("cosh(states=2)", priors=priors, correlation=correlation, **HESSIAN)
+    other, _ = peer(
+        {"gap": [gvar.gvar(-1, 0.5), gvar.gvar(*GAP)], "a": tied},
+        lambda p: np.cumsum(np.exp(p["gap"])),
+        lambda p: np.exp(p["a"]),
+        svdcut=1e-12 if correlation == "full" else 0.05,
+    )
+    assert fit.log_evidence == pytest.approx(other.logGBF, abs=1e-4)
+    assert "log_evidence" not in DATA.corrfit.fit("cosh", priors={"energy": "0(1)"}, **HESSIAN)
+
+
+def test_a_held_value_is_as_if_it_were_written_in():
+    priors = {"log_gap": GAP, "amplitude": "1(1)"}
+    fit = DATA.corrfit.fit("cosh(states=2)", priors=priors, fixed={"energy": [0.4, None]}, **FULL)
+    prior = {"gap": gvar.gvar(*GAP), "a": gvar.gvar(["1(1)"] * 2)}
+    other = peer(prior, lambda p: [0.4, 0.4 + np.exp(p["gap"])], lambda p: p["a"])
+    assert_same(fit, *other)
+    assert fit.log_evidence == pytest.approx(other[0].logGBF, abs=1e-4)
+
+
+@pytest.mark.parametrize("errors", ["calibrated", "jackknife", "bootstrap", "hessian"])
+def test_a_held_parameter_has_no_error_and_changes_no_other(errors):
+    def written_in(t, second=0.8, a=1.0, b=1.0):
+        return a * cosh(t, 0.4) + b * cosh(t, second)
+
+    options = {"errors": errors, "correlation": "full", "n_calibration": 99, "n_bootstrap": 50}
+    fit = DATA.corrfit.fit("cosh(states=2)", fixed={"energy": [0.4, None]}, **options)
+    other = DATA.corrfit.fit(written_in, **options)
+    assert (fit.energy[0], fit.energy_err[0], abs(fit.covariance[0]).max()) == (0.4, 0, 0)
+    assert fit.energy_err[1] == pytest.approx(other.second_err.item(), rel=1e-4)
+    for name in {"chi2", "dof", "n_parameters", "p_value", "tau_int"} & set(other):
+        assert fit[name] == pytest.approx(other[name].item(), rel=1e-4)
+    np.testing.assert_allclose(fit.fitted_err, other.fitted_err, rtol=0.02)
+    assert "energy[0]     0.4" in fit.corrfit.summary()
+
+
+def test_held_values_by_batch_in_a_scan_and_all_at_once():
+    held = xr.DataArray([0.4, 0.41], {"flavour": ["u", "s"]})
+    data = DATA.expand_dims(flavour=["s", "u"])
+    options = {"fixed": {"energy": [held, None]}, "n_calibration": 49}
+    scan = data.corrfit.scan(["cosh", "cosh(states=2)"], t_min=[3, 4], **options)
+    assert (scan.energy.isel(state=0) == held).all()
+    average = scan.sel(flavour="u").corrfit.average()
+    assert (average.energy[0], average.energy_err[0]) == (pytest.approx(0.4), pytest.approx(0))
+    fixed = {"energy": [0.4, 0.9], "amplitude": 1}
+    fit = DATA.corrfit.fit("cosh(states=2)", fixed=fixed, n_calibration=49)
+    assert (fit.dof, fit.p_value > 0.02) == (13, True)

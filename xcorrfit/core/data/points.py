@@ -53,6 +53,28 @@ def select(grid: Points, keep: Mask, period: float | None) -> Points:
     return Points(grid.t[keep], operator, labels, grid.dims, period, coordinates)
 
 
+@dataclass(frozen=True, repr=False)
+class Place:
+    """An operator of a joint fit, whose one dim is `channel`: a channel, and its own label."""
+
+    channel: str
+    dims: tuple[str, ...]
+    label: Label
+
+    def __repr__(self) -> str:
+        named = (f"{dim}={x!r}" for dim, x in zip(self.dims, self.label, strict=True))
+        return ", ".join([repr(self.channel), *named])
+
+    def __str__(self) -> str:
+        return ",".join(map(str, self.label))
+
+
+def channel_of(points: Points) -> Array:
+    """(D,): the name of each point's channel, which is '' outside a joint fit."""
+    names = [x[0].channel if x and isinstance(x[0], Place) else "" for x in points.operators]
+    return np.array(names, str)[points.operator]
+
+
 def describe(points: Points, index: int) -> str:
     """Such as "t=14, operator='smeared'"."""
     label = points.operators[points.operator[index]]
@@ -91,6 +113,13 @@ class Parameter:
     channel: str | None = None
 
 
+@dataclass(frozen=True)
+class Listed(Parameter):
+    """A parameter of a joint fit, whose numbers need not fill an array."""
+
+    keys: tuple[Key, ...] = ()
+
+
 def keys_of(parameters: Sequence[Parameter], points: Points) -> list[Key]:
     """One key for each of the P numbers, in the order of the flat parameter vector."""
     return [key for p in parameters for key in _elements(p, points) if _same_as(p, key) is key]
@@ -101,7 +130,9 @@ def layout_of(parameters: Sequence[Parameter], points: Points) -> list[Key]:
     return [_same_as(p, key) for p in parameters for key in _elements(p, points)]
 
 
-def _elements(parameter: Parameter, points: Points) -> list[Key]:
+def _elements(parameter: Parameter, points: Points) -> Sequence[Key]:
+    if isinstance(parameter, Listed):
+        return parameter.keys
     name = parameter.name if parameter.channel is None else f"{parameter.channel}/{parameter.name}"
     return [
         (name, operator, labels)

@@ -1,7 +1,7 @@
 """From a padded batch to stacks of sound data, each on one set of points and configurations."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,9 +9,13 @@ from xcorrfit.core import linalg
 from xcorrfit.core.arrays import Array, Floats, Ints, Mask, blocks
 from xcorrfit.core.data.chain import Chain
 from xcorrfit.core.data.modelling import Refusal
-from xcorrfit.core.data.points import Points, describe, select
+from xcorrfit.core.data.points import Points, channel_of, describe, select
 from xcorrfit.core.data.sample import Sample, moments
 from xcorrfit.core.status import Ledger, Status
+
+KEEP_COMMON = (
+    "To keep the common ones: for name in ds: ds = ds.dropna('config', how='all', subset=[name])."
+)
 
 
 class Broadcast:
@@ -32,7 +36,8 @@ class Grid:
     """What every fit of a batch shares: all O x T points, and the labels of the configurations.
 
     `mirrors` pairs the operators [i, j] and [j, i] of a matrix. With `block_size`, each fit takes
-    only its own block of that many present configurations.
+    only its own block of that many present configurations. `tables` holds the values of each of the
+    points' coordinates that differs between the fits.
     """
 
     points: Points
@@ -40,6 +45,7 @@ class Grid:
     mirrors: tuple[tuple[int, int], ...] = ()
     block_size: int | None = None
     rank: Ints | None = None  # (N,), in Monte Carlo time, if that is not their order
+    tables: Mapping[str, Array] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +74,8 @@ class Stack:
 def stacks(grid: Grid, batch: dict[str, Broadcast]) -> Iterator[tuple[Stack, Array]]:
     """Group the fits by what is present in them; yields each group with its raw data (B, N, D).
 
-    `batch` has `data` (N, O T), `mask` (O T,), `period`, `replica` (N,) and `block`.
+    `batch` has `data` (N, O T), `mask` (O T,), `period`, `replica` (N,), `block`, and
+    `table_rows` if the grid has tables.
     """
     order = np.argsort(batch["mask"].index, kind="stable")
     for part in blocks(len(order), len(grid.configs) * len(grid.points)):
@@ -85,14 +92,17 @@ def stacks(grid: Grid, batch: dict[str, Broadcast]) -> Iterator[tuple[Stack, Arr
             ]
             present &= present.sum(axis=1, keepdims=True) == grid.block_size
         period, replica = batch["period"][fits], batch["replica"][fits]
-        for group in alike(mask, present, mirrored, period[:, None], replica):
+        rows = batch["table_rows"][fits] if grid.tables else np.empty((len(fits), 0), np.intp)
+        for group in alike(mask, present, mirrored, period[:, None], replica, rows):
             first = group[0]
             configs, used = np.flatnonzero(present[first]), mask[first]
             raw = data if len(group) == len(data) else data[group]
             raw = raw if present[first].all() else np.take(raw, configs, axis=1)
             raw = raw if used.all() else np.compress(used, raw, axis=2)
             points = select(
-                grid.points, used, None if np.isnan(period[first]) else period[first].item()
+                _at_rows(grid, rows[first]),
+                used,
+                None if np.isnan(period[first]) else period[first].item(),
             )
             copies = {
                 b: a for (a, b), same in zip(grid.mirrors, mirrored[first], strict=True) if same
@@ -101,6 +111,11 @@ def stacks(grid: Grid, batch: dict[str, Broadcast]) -> Iterator[tuple[Stack, Arr
             rank = configs if grid.rank is None else grid.rank[configs]
             chain = Chain.of(replica[first][configs], rank)
             yield Stack(fits[group], *summary, points, used, configs, chain, copies), raw
+
+
+def _at_rows(grid: Grid, rows: Ints) -> Points:
+    own = {n: np.asarray(x[row]) for (n, x), row in zip(grid.tables.items(), rows, strict=True)}
+    return replace(grid.points, coordinates={**grid.points.coordinates, **own})
 
 
 def _merge_mirrors(grid: Grid, data: Array, mask: Mask) -> Mask:
@@ -142,6 +157,12 @@ def screen(stack: Stack, raw: Array, grid: Grid, ledger: Ledger) -> Stack:
             return "the data is too large to square in double precision"
         config, point = where[0]
         label = grid.configs[stack.configs[config]]
+        channel = channel_of(points)
+        if np.isnan(raw[fit, config, channel == channel[point]]).all():
+            return (
+                f"the channels are on different configurations, as {str(channel[point])!r} lacks "
+                f"config={label}. {KEEP_COMMON}"
+            )
         value = "NaN" if np.isnan(raw[fit, config, point]) else "infinite"
         more = f" (and {len(where) - 1} more are not finite)" if len(where) > 1 else ""
         return f"the value at config={label}, {describe(points, point)} is {value}{more}"
@@ -165,8 +186,10 @@ def screen(stack: Stack, raw: Array, grid: Grid, ledger: Ledger) -> Stack:
     if np.iscomplexobj(raw):
         mean, spread, _ = moments(np.ascontiguousarray(raw.imag, dtype=float))
         plain = np.abs(mean) > 3 * np.maximum(np.abs(stack.mean), spread / n_config**0.5)
-        finding = "the signal is in the imaginary part of the data"
-        reject(plain.mean(axis=1) > 0.5, Status.IMAGINARY_SIGNAL, lambda _: finding)
+        for name in np.unique(channel := channel_of(points)).tolist():
+            finding = f"the signal is in the imaginary part of {repr(name) if name else 'the data'}"
+            bad = plain[:, channel == name].mean(axis=1) > 0.5
+            reject(bad, Status.IMAGINARY_SIGNAL, lambda _, words=finding: words)  # type: ignore[misc]
     flat = stack.spread <= 1e-14 * np.abs(stack.mean)
     reject(flat.any(axis=1), Status.ZERO_VARIANCE, constant)
     twins = _twins(raw.real)

@@ -71,6 +71,6 @@ def _refit(
         max_steps=300,
         cold=False,
         means=objective.mean[:, None] + shifts,
-        prior_means=priors.mean[:, None] + priors.width[:, None] * prior_shifts,
+        prior_means=priors.shifted(prior_shifts),
     )
     return np.where(solution.converged[..., None], solution.values, np.nan)

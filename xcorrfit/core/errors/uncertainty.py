@@ -7,6 +7,7 @@ import numpy as np
 from xcorrfit.core import linalg
 from xcorrfit.core.arrays import Array, Floats
 from xcorrfit.core.data.modelling import Weigher
+from xcorrfit.core.data.points import keys_of
 from xcorrfit.core.data.screening import Stack
 from xcorrfit.core.errors import resampling, spread, tails
 from xcorrfit.core.errors.blocking import BlockSize, Memory, block_means, innovations
@@ -16,6 +17,7 @@ from xcorrfit.core.errors.gamma import gamma_method
 from xcorrfit.core.protocols import Curve
 from xcorrfit.core.solving.minimum import Minimum
 from xcorrfit.core.solving.objective import Objective
+from xcorrfit.core.solving.priors import PriorRows
 
 METHODS = ("calibrated", "jackknife", "bootstrap", "hessian")
 
@@ -49,7 +51,11 @@ def assess(
     response = minimum.response / objective.error[:, None]
     each = stack.centred @ linalg.transpose(response)  # (B, N, P), with the weight frozen
     white = objective.weight.whiten(stack.centred / objective.error[:, None])
-    memory = Memory.of(stack.chain, each, [white, innovations(stack.centred)])
+    free = each
+    if objective.priors.held.any():
+        held = PriorRows(objective.priors.rows, keys_of(curve.parameters, curve.points)).held
+        free = np.delete(each, held, axis=-1)
+    memory = Memory.of(stack.chain, free, [white, innovations(stack.centred)])
     sizes = memory.block_size(method.block_size if method.n_calibration else 1)
     found: dict[str, Array] = {}
     for size in (distinct := np.unique(sizes).tolist()):
@@ -64,8 +70,8 @@ def assess(
                 found[name] = np.empty((len(sizes), *array.shape[1:]), array.dtype)
             found[name][some] = array
     found["warnings"] = memory.doubts(sizes if method.errors == "calibrated" else 1)
-    if method.errors != "hessian":
-        found["tau_int"] = gamma_method(np.ascontiguousarray(each[..., 0]), stack.chain).tau_int
+    if method.errors != "hessian" and free.size:
+        found["tau_int"] = gamma_method(np.ascontiguousarray(free[..., 0]), stack.chain).tau_int
     return {**found, "block_size": sizes}
 
 
@@ -88,7 +94,7 @@ def _in_blocks(
     # Different correlators have independent priors, even on the same configurations.
     prior_draws = draws.salted(stack.mean) if len(objective.priors) else draws
     exact = None
-    if block_size == 1 and not len(objective.priors):
+    if block_size == 1 and not objective.priors.informative:
         exact = weigher.distribution(dof, n_config)
     log_tail: Floats | None = None
     samples: Floats | None = None

@@ -24,8 +24,18 @@ def bind(function: Any, points: Points, per_operator: Sequence[str] = ()) -> Cur
             "per_operator= is for a callable of your own; this function has its own layout of "
             "parameters. Leave the argument out."
         )
+    if links_of(function):
+        raise ValueError(
+            "This function takes parameters from other channels, so it must be fitted with them: "
+            "put them in one Dataset, and call joint_fit."
+        )
     curve: Curve = function.bind(points)
     return curve
+
+
+def links_of(function: Any) -> tuple[str, ...]:
+    """The channels of a joint fit from which a function borrows parameters."""
+    return tuple(getattr(function, "channels", ())) if hasattr(function, "bind") else ()
 
 
 def needs_period(function: Any) -> bool:

@@ -102,5 +102,27 @@ def _stage(
 
 
 def _best(piece: Piece, stage: Objective) -> Floats:
-    values, score = stage.minimise(piece.curve, piece.curve.starts(stage))
-    return values[range(len(values)), score.argmin(axis=1)]
+    """(B, P): the channel's best fit. Its own search runs where the priors do not lead to one."""
+    values, settled = _from_priors(piece.curve, stage)
+    if not settled.all():
+        rest = stage.take(~settled)
+        found, score = rest.minimise(piece.curve, piece.curve.starts(rest))
+        values[~settled] = found[range(len(found)), score.argmin(axis=1)]
+    return values
+
+
+def _from_priors(curve: Curve, stage: Objective) -> tuple[Floats, Mask]:
+    """The best of the draws from the priors (B, P), and where it describes the data (B,).
+
+    With a prior on every parameter of one operator, these find the lowest minimum as often as a
+    search does, in a third of the time. The minima of a matrix also differ in signs, and need more.
+    """
+    draws = stage.suggestions(curve)
+    fits, size = len(draws), draws.shape[2]
+    if len(curve.points.operators) > 1 or not stage.priors.informative or len(stage.priors) < size:
+        return np.empty((fits, size)), np.zeros(fits, bool)
+    solution = stage.solve(curve, draws, tolerance=1e-2, max_steps=60, cold=True)
+    best = range(fits), solution.score.argmin(axis=1)
+    dof = stage.mean.shape[1]
+    settled = solution.converged[best] & (solution.score[best] < dof + 3 * (2 * dof) ** 0.5)
+    return stage.tidied(curve, solution.values[best][:, None])[:, 0], settled

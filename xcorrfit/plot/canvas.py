@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -9,7 +10,6 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from xcorrfit.core.arrays import Array
-from xcorrfit.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +22,8 @@ BAND: dict[str, Any] = {"alpha": 0.25, "linewidth": 0}
 
 
 def matplotlib(module: str = "") -> ModuleType:
-    return require(f"matplotlib.{module}".rstrip("."), extra="plot", purpose="Plotting")
+    """A module of matplotlib, imported on first use: a program that never plots starts faster."""
+    return importlib.import_module(f"matplotlib.{module}".rstrip("."))
 
 
 def panels(ax: Panels, heights: Sequence[float]) -> Array:

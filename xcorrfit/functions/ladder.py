@@ -5,6 +5,7 @@ between and above those of the fit without it; all of these are fitted as one st
 is the next rung. Amplitudes need no search, since the solver finds linear parameters itself.
 """
 
+from collections.abc import Generator
 from itertools import pairwise
 
 import numpy as np
@@ -22,11 +23,23 @@ class Ladder(Spectrum):
 
     def starts(self, target: Target) -> Floats:
         """(B, K, P): the top rung of the ladder, the guess, and the priors' draws."""
+        steps = self.stepwise_starts(target)
+        try:
+            wanted = next(steps)
+            while True:
+                wanted = steps.send(target.minimise(*wanted))
+        except StopIteration as end:
+            return np.asarray(end.value)
+
+    def stepwise_starts(
+        self, target: Target
+    ) -> Generator[tuple[Spectrum, Floats], tuple[Floats, Floats], Floats]:
+        """`starts`, yielding what it would pass to `target.minimise`."""
         rungs = _rungs(self.states, self.oscillating)
         curves = [self.variant(*counts, self.factorized) for counts in rungs[:-1]] + [self]
         found = _with_couplings(curves[0], target, _first_energy(curves[0], target)[:, None, None])
         for rung, above in pairwise(curves):
-            values, score = target.minimise(rung, _with_suggestions(rung, target, found, _FEW))
+            values, score = yield rung, _with_suggestions(rung, target, found, _FEW)
             found = _add_state(
                 rung, above, target, values[range(len(values)), score.argmin(axis=1)]
             )

@@ -10,6 +10,10 @@ from xcorrfit.core.data.points import keys_of
 from xcorrfit.core.data.weight import complete
 from xcorrfit.core.protocols import Curve
 from xcorrfit.core.solving.objective import Objective
+from xcorrfit.core.solving.sharing import Task, alone
+from xcorrfit.core.solving.solver import Effort
+
+_SEARCH = Effort(tolerance=1e-4, max_steps=150, cold=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,15 +47,35 @@ def lowest_resolved(curve: Curve, values: Floats, errors: Floats) -> Mask:
 
 
 def find_minimum(curve: Curve, objective: Objective) -> Minimum:
+    return alone(finding_minimum(curve, objective))
+
+
+def finding_minimum(curve: Curve, objective: Objective) -> Task[Minimum]:
     """Minimise chi2 from the curve's starting values, whatever the seed or the error method."""
-    starts = curve.starts(objective)
+    starts = yield from _starts(curve, objective)
     if searched := starts.shape[1] > 1:
-        search = objective.solve(curve, starts, tolerance=1e-4, max_steps=150, cold=True)
+        search = yield from objective.solving(curve, starts, _SEARCH)
         starts = search.values[range(len(starts)), search.score.argmin(axis=1), None]
         starts = objective.tidied(curve, starts)
-    solution = objective.solve(curve, starts, tolerance=1e-13, max_steps=600, cold=not searched)
+    effort = Effort(tolerance=1e-13, max_steps=600, cold=not searched)
+    solution = yield from objective.solving(curve, starts, effort)
     values = objective.tidied(curve, solution.values)[:, 0]
+    return _around(curve, objective, values, solution.converged[:, 0])
 
+
+def _starts(curve: Curve, objective: Objective) -> Task[Floats]:
+    if not hasattr(curve, "stepwise_starts"):
+        return curve.starts(objective)
+    steps, answer = curve.stepwise_starts(objective), None
+    while True:
+        try:
+            wanted = steps.send(answer)
+        except StopIteration as end:
+            return np.asarray(end.value)
+        answer = yield from objective.minimising(*wanted)
+
+
+def _around(curve: Curve, objective: Objective, values: Floats, converged: Mask) -> Minimum:
     bound = objective.bound(curve)
     priors, constraints = bound.priors, bound.rows
     rows = curve.evaluate(values)
@@ -68,7 +92,6 @@ def find_minimum(curve: Curve, objective: Objective) -> Minimum:
     # How much the other parameters inflate each one's variance. It is infinite where two states
     # have merged or one has run off to touch a single point, and the solver stops on the way there.
     inflation = linalg.diagonal(covariance) * linalg.diagonal(gram[:, :-1, :-1])
-    converged = solution.converged[:, 0]
     healthy = ((inflation > 0) & (inflation < np.where(converged, 1e13, 1e8)[:, None])).all(-1)
     errors = np.sqrt(linalg.diagonal(covariance))
     errors[:, constraints.held] = 0

@@ -11,24 +11,14 @@ from xcorrfit.core.data.points import Key, keys_of
 from xcorrfit.core.data.weight import Weight, members, premultiplied, storage
 from xcorrfit.core.protocols import Curve
 from xcorrfit.core.solving.priors import PriorRows, Priors
-from xcorrfit.core.solving.problems import Problems
-from xcorrfit.core.solving.solver import Solution, levenberg_marquardt
+from xcorrfit.core.solving.problems import Bound, Part
+from xcorrfit.core.solving.sharing import Request, Task, alone
+from xcorrfit.core.solving.solver import Effort, Solution
 
 _PRIOR_STARTS = 24
 _CACHE_BLOCK = 2**17  # small enough for the processor's cache
 _RACE_BLOCK = 2**22  # the starts of a fit race only within a block
 _DENSE = 100  # up to this many points, one matrix is the quickest form of any weight
-
-
-@dataclass(frozen=True, eq=False)
-class Bound:
-    """A curve's parameters, and the priors that concern them."""
-
-    curve: Curve
-    keys: list[Key]
-    linear: Ints
-    priors: Priors
-    rows: PriorRows
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +62,13 @@ class Objective:
         self, curve: Curve, starts: Floats, *, linear_only: bool = False
     ) -> tuple[Floats, Floats]:
         """Fit `curve` from `starts` (B, K, P): its parameters, and a score (B, K) to minimise."""
-        steps = 0 if linear_only else 60
-        solution = self.solve(curve, starts, tolerance=1e-2, max_steps=steps, cold=True)
+        return alone(self.minimising(curve, starts, linear_only=linear_only))
+
+    def minimising(
+        self, curve: Curve, starts: Floats, *, linear_only: bool = False
+    ) -> Task[tuple[Floats, Floats]]:
+        effort = Effort(tolerance=1e-2, max_steps=0 if linear_only else 60, cold=True)
+        solution = yield from self.solving(curve, starts, effort)
         return self.tidied(curve, solution.values), solution.score
 
     def tidied(self, curve: Curve, values: Floats) -> Floats:
@@ -103,47 +98,55 @@ class Objective:
         prior_means: Floats | None = None,
     ) -> Solution:
         """Minimise from `starts` (B, K, P); resamples bring `means` (B, K, D), (B, K, Q)."""
-        (fits, count, size), bound = starts.shape, self.bound(curve)
+        effort = Effort(tolerance, max_steps, cold)
+        return alone(self.solving(curve, starts, effort, means, prior_means))
+
+    def solving(
+        self,
+        curve: Curve,
+        starts: Floats,
+        effort: Effort,
+        means: Floats | None = None,
+        prior_means: Floats | None = None,
+    ) -> Task[Solution]:
+        (fits, count, size), bound, cold = starts.shape, self.bound(curve), effort.cold
         priors = bound.priors
         if cold:
             starts = priors.admitted(bound.keys, starts)
-        shape = (fits, count)
-        result = Solution(np.empty(starts.shape), np.empty(shape, bool), np.empty(shape))
         cost = (size + 1) * (self.mean.shape[1] + len(priors))
         if count == 1:  # each problem gets a copy of its weight
             cost += storage(self.weight) if self._matrix is None else self._matrix[0].size
         budget = _CACHE_BLOCK * (4 if cold or count < 64 else 1)
         if cold:
             budget = max(budget, min(count * cost, _RACE_BLOCK))
-        for some, part in tiles(fits, count, cost, budget):
+        places, parts = list(tiles(fits, count, cost, budget)), []
+        for some, part in places:
             width = part.stop - part.start
+            given = (self.mean, means), (priors.mean, prior_means), (priors.width, None)
             mean, prior_mean, prior_width = (
                 own[some].repeat(width, 0) if x is None else _flat(x[some, part])
-                for own, x in ((self.mean, means), (priors.mean, prior_means), (priors.width, None))
+                for own, x in given
             )
-            problems = Problems(
-                curve=curve,
-                linear=bound.linear,
-                count=width,
-                mean=mean,
-                scale=1 / self.error[some, None],
-                weight=members(self.weight, some),
-                matrix=None if self._matrix is None else self._matrix[some],
-                rounding=self._rounding[some],
-                priors=bound.rows,
-                prior_mean=prior_mean,
-                prior_width=prior_width,
+            parts.append(
+                Part(
+                    bound=bound,
+                    count=width,
+                    starts=_flat(starts[some, part]),
+                    mean=mean,
+                    prior_mean=prior_mean,
+                    prior_width=prior_width,
+                    scale=1 / self.error[some, None],
+                    weight=members(self.weight, some),
+                    matrix=None if self._matrix is None else self._matrix[some],
+                    rounding=self._rounding[some],
+                )
             )
-            found = levenberg_marquardt(
-                problems,
-                _flat(starts[some, part]),
-                tolerance=tolerance,
-                max_steps=max_steps,
-                cold=cold,
-            )
-            result.values[some, part] = found.values.reshape(-1, width, size)
-            result.converged[some, part] = found.converged.reshape(-1, width)
-            result.score[some, part] = found.score.reshape(-1, width)
+        shape = (fits, count)
+        result = Solution(np.empty(starts.shape), np.empty(shape, bool), np.empty(shape))
+        for place, found in zip(places, (yield Request(parts, effort)), strict=True):
+            for name in ("values", "converged", "score"):
+                whole = getattr(result, name)[place]
+                whole[...] = getattr(found, name).reshape(whole.shape)
         return result
 
     @cached_property

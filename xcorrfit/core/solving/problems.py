@@ -1,5 +1,6 @@
 """The members of some fits, starts or resamples, as one flat stack of least-squares problems."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -7,9 +8,10 @@ import numpy as np
 
 from xcorrfit.core import linalg
 from xcorrfit.core.arrays import Floats, Ints, Mask
+from xcorrfit.core.data.points import Key
 from xcorrfit.core.data.weight import Weight, members
 from xcorrfit.core.protocols import Curve
-from xcorrfit.core.solving.priors import PriorRows
+from xcorrfit.core.solving.priors import PriorRows, Priors
 
 
 @dataclass(eq=False, slots=True)
@@ -38,41 +40,51 @@ class Spot:
 
 
 @dataclass(frozen=True, eq=False)
-class Problems:
-    """B fits with `count` members each: M = B `count` problems, fit by fit."""
+class Bound:
+    """A curve's parameters, and the priors that concern them."""
 
     curve: Curve
-    linear: Ints  # the linear parameters
+    keys: list[Key]
+    linear: Ints
+    priors: Priors
+    rows: PriorRows
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """B fits on the same points, with `count` members each: M = B `count` problems, fit by fit."""
+
+    bound: Bound
     count: int
+    starts: Floats  # (M, P)
     mean: Floats  # (M, D)
+    prior_mean: Floats  # (M, Q)
+    prior_width: Floats  # (M, Q)
     scale: Floats  # (B, 1, D), one over the errors
     weight: Weight
     matrix: Floats | None  # (B, D, rank), the scale and the weight's factor in one
     rounding: Floats  # (B,), the rounding error of a whitened residual
-    priors: PriorRows
-    prior_mean: Floats  # (M, Q)
-    prior_width: Floats  # (M, Q)
 
-    @property
-    def with_priors(self) -> bool:
-        """Whether some row is a true prior, and does not just hold a parameter."""
-        return self.prior_mean.shape[1] > len(self.priors.held)
+    def goes_with(self, other: "Part") -> bool:
+        """Whether the two have the same parameters and priors, and so can share a stack."""
+        own, theirs = self.bound, other.bound
+        return self.count == other.count and (
+            own is theirs
+            or (
+                (own.keys, own.priors.rows) == (theirs.keys, theirs.priors.rows)
+                and own.linear.tolist() == theirs.linear.tolist()
+            )
+        )
 
-    def at(self, values: Floats, index: Ints) -> Spot:
-        """The problems `index` (m,), which ascends, at `values` (m, P)."""
+    def gram(self, values: Floats, index: Ints) -> Floats:
+        """The data's part of `Spot.gram`, for the problems `index`."""
         some = slice(None) if len(index) == len(self.mean) else index
-        rows = self.curve.evaluate(values)
-        if len(held := self.priors.held):
+        rows = self.bound.curve.evaluate(values)
+        if len(held := self.bound.rows.held):
             rows[:, held] = 0
         rows[:, -1] -= self.mean[some]
         white = self._whiten(rows, index, some)
-        gram = white @ linalg.transpose(white)
-        if not self.prior_mean.shape[1]:
-            return Spot(values, gram, None)
-        extra = self.priors.residuals(values, self.prior_mean[some], self.prior_width[some])
-        own = extra @ linalg.transpose(extra)
-        gram += own
-        return Spot(values, gram, own[:, :-1, :-1])
+        return white @ linalg.transpose(white)
 
     def _whiten(self, rows: Floats, index: Ints, some: Ints | slice) -> Floats:
         if self.count == 1:
@@ -92,3 +104,43 @@ class Problems:
         if self.matrix is None:
             return members(self.weight, fits).whiten(rows * self.scale[fits])
         return rows @ self.matrix[fits]
+
+
+class Problems:
+    """The problems of some parts that go with each other, numbered through."""
+
+    def __init__(self, parts: Sequence[Part]) -> None:
+        self._parts, bound = parts, parts[0].bound
+        self._offsets = np.cumsum([0, *(len(part.starts) for part in parts)])
+        self.count, self.linear, self.priors = parts[0].count, bound.linear, bound.rows
+        self.with_priors = bound.priors.informative
+        self.starts, self._prior_mean, self._prior_width, rounding = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("starts", "prior_mean", "prior_width", "rounding")
+        )
+        self.rounding = rounding.repeat(self.count)
+
+    def at(self, values: Floats, index: Ints) -> Spot:
+        """The problems `index` (m,), which ascends, at `values` (m, P)."""
+        grams = [part.gram(values[some], own) for part, some, own in self._split(index)]
+        gram = grams[0] if len(grams) == 1 else np.concatenate(grams)
+        if not self._prior_mean.shape[1]:
+            return Spot(values, gram, None)
+        extra = self.priors.residuals(values, self._prior_mean[index], self._prior_width[index])
+        own = extra @ linalg.transpose(extra)
+        gram += own
+        return Spot(values, gram, own[:, :-1, :-1])
+
+    def plausible(self, values: Floats, errors: Floats, index: Ints) -> Mask:
+        split = self._split(index)
+        return np.concatenate([p.bound.curve.plausible(values[x], errors[x]) for p, x, _ in split])
+
+    def _split(self, index: Ints) -> Iterator[tuple[Part, slice, Ints]]:
+        """Each part that `index` meets, where it does, and that part's own numbers."""
+        if len(self._parts) == 1:
+            yield self._parts[0], slice(None), index
+            return
+        spans = pairwise(index.searchsorted(self._offsets).tolist())
+        for part, offset, (start, stop) in zip(self._parts, self._offsets, spans, strict=False):
+            if stop > start:
+                yield part, slice(start, stop), index[start:stop] - offset

@@ -19,9 +19,9 @@ class Race:
     """The `score` (B K,) of the K starts of each of B fits: chi2, and perhaps the handicap."""
 
     def __init__(self, problems: Problems) -> None:
-        self._curve, self._count = problems.curve, problems.count
+        self._problems, self._count = problems, problems.count
         self._grace, self._hope = _WITH_PRIORS if problems.with_priors else _WITHOUT
-        self.score = np.full(len(problems.mean), np.inf)
+        self.score = np.full(len(problems.starts), np.inf)
 
     def hopeless(
         self, spot: Spot, index: Ints, gain: Floats, converged: Mask, iteration: int
@@ -33,7 +33,8 @@ class Race:
         if (candidates := np.flatnonzero(converged & (chi2 < best))).size:
             covariance = linalg.inverse(spot.gram[candidates, :-1, :-1])
             errors = np.sqrt(linalg.diagonal(covariance))
-            winners = candidates[self._curve.plausible(spot.values[candidates], errors)]
+            found = spot.values[candidates], errors, index[candidates]
+            winners = candidates[self._problems.plausible(*found)]
             self.score[index[winners]] = chi2[winners]
             best = self._best(index)
         return (chi2 - self._hope * gain > best - _TIE) & (iteration >= self._grace)

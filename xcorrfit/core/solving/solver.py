@@ -36,17 +36,21 @@ class Solution:
     score: Floats
 
 
-def levenberg_marquardt(
-    problems: Problems, starts: Floats, *, tolerance: float, max_steps: int, cold: bool
-) -> Solution:
-    """Minimise each chi2 from `starts` (M, P).
+@dataclass(frozen=True)
+class Effort:
+    """`cold` starts may be far off, and their linear parameters arbitrary. Those of a fit race."""
 
-    `cold` starts may be far off, and their linear parameters arbitrary. Those of one fit race.
-    """
-    total, racing = len(starts), cold and problems.count > 1
-    race = Race(problems)
-    result = Solution(starts.copy(), np.zeros(total, bool), race.score)
-    search = _Search(problems, starts, cold)
+    tolerance: float
+    max_steps: int
+    cold: bool
+
+
+def levenberg_marquardt(problems: Problems, effort: Effort) -> Solution:
+    """Minimise each chi2 from its start."""
+    tolerance, max_steps = effort.tolerance, effort.max_steps
+    race, racing = Race(problems), effort.cold and problems.count > 1
+    result = Solution(problems.starts.copy(), np.zeros(len(race.score), bool), race.score)
+    search = _Search(problems, effort.cold)
     for iteration in range(max_steps + 1):
         enough = min(tolerance * 10 ** (iteration / 8), max(_LOOSEST, tolerance))
         converged = search.propose(enough)
@@ -77,17 +81,17 @@ def levenberg_marquardt(
 class _Search:
     """The problems that are still in the stack."""
 
-    def __init__(self, problems: Problems, starts: Floats, cold: bool) -> None:
-        self.problems, count = problems, len(starts)
+    def __init__(self, problems: Problems, cold: bool) -> None:
+        self.problems, count = problems, len(problems.starts)
         self.index = np.arange(count)
-        self.spot = problems.at(starts.copy(), self.index)
+        self.spot = problems.at(problems.starts.copy(), self.index)
         with_priors = problems.with_priors
         self.least_damping = 0.1 / _PRIOR_DAMPING if with_priors else 1e-10
         if cold and len(problems.linear):
             self._project(self.spot, self.index, np.inf)
         self.damping = np.full(count, cold * (1 / _PRIOR_DAMPING if with_priors else 1e-5))
         self.growth = np.full(count, 4.0)
-        self.rounding = np.repeat(problems.rounding, problems.count)
+        self.rounding = problems.rounding
         self.milestone = self.spot.chi2.copy()
         self.curved = np.zeros(count, bool)
         self.curvature: Floats | None = None  # zero for those that are not `curved`

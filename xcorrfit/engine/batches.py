@@ -12,6 +12,7 @@ import xarray as xr
 
 from xcorrfit.core.arrays import Array
 from xcorrfit.core.kernel import Outputs
+from xcorrfit.engine.memory import guard
 from xcorrfit.engine.threads import one_blas_thread
 
 Kernel = Callable[..., dict[str, Array]]
@@ -43,6 +44,10 @@ def map_batches(
         array = array.rechunk(whole) if isinstance(array, da.Array) else da.from_array(array, whole)
         arguments += [array, (*axes, *(f"{number}.{n}" for n in range(array.ndim - len(batch))))]
     name = f"xcorrfit-{dask.base.tokenize(task, arguments)}"
+    needed = math.prod(map(max, chunks)) * result_bytes(outputs)
+    needed += sum(math.prod(x.chunksize) * x.dtype.itemsize for x in arguments[::2])
+    if (check := guard(needed)) is not None:
+        arguments += [check, None]
     packed = da.blockwise(
         task, axes, *arguments, concatenate=True, name=name, meta=np.empty((0,) * len(axes), object)
     )
@@ -87,7 +92,7 @@ class _Task:
     n_batch: int
 
     def __call__(self, *values: Any) -> dict[str, Array]:
-        arrays = [np.asarray(value) for value in values]
+        arrays = [np.asarray(value) for value in values[: len(self.names)]]  # the rest is the guard
         shape = np.broadcast_shapes(*(array.shape[: self.n_batch] for array in arrays))
         # Overflow and NaN are how trial steps and bad members fail; the status reports them.
         with one_blas_thread(), np.errstate(all="ignore"):

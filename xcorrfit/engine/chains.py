@@ -19,6 +19,9 @@ IDENTITIES = ("config_label", "config_replica")
 BINS, SHIFTED = "xcorrfit_bin_size", "xcorrfit_bin_members"
 """Attributes of binned data. The second is a digest, if absent configurations shifted the bins."""
 
+DESCRIBED = "xcorrfit_configurations"
+"""The attribute that holds `described` in a result that has no settings."""
+
 NO_REPLICA = -1.0
 
 _NUMBERED = re.compile(r"(.*?)(\d+)(\D*)", re.S)
@@ -26,7 +29,10 @@ _NUMBERED = re.compile(r"(.*?)(\d+)(\D*)", re.S)
 
 def ranks(data: xr.DataArray | xr.Dataset) -> Ints:
     """Each configuration's place in time: by its number if all have one, else as they stand."""
-    index = data.get_index("config")
+    return ranks_of(data.get_index("config"))
+
+
+def ranks_of(index: pd.Index) -> Ints:
     keys: list[Any] = []
     if index.dtype.kind in "iuf":
         keys = [index.to_numpy()]

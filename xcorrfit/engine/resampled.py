@@ -1,11 +1,16 @@
 """Data whose entries along `config` are resamples, not measurements."""
 
 import warnings
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xcorrfit.engine import roles
+
+_MEMBERS = "xcorrfit_jackknife_of_"
+"""Begins an attribute that counts the samples in its name: arithmetic drops a value in conflict."""
 
 
 def holds_samples(data: xr.DataArray) -> bool:
@@ -25,17 +30,42 @@ def warn_of_samples(data: xr.DataArray) -> None:
 
 def rescaled(data: xr.DataArray, *, inverse: bool) -> xr.DataArray:
     """Both directions scale the deviations from the mean, by -1 / (N - 1) or by -(N - 1)."""
+    factor = (lambda n: 1 - n) if inverse else (lambda n: 1 / (1 - n))
+    result, count = stretched(data, factor, "A jackknife needs at least 2 configurations")
+    marks = ("xcorrfit_samples", _MEMBERS)
+    result.attrs = {n: x for n, x in data.attrs.items() if not str(n).startswith(marks)}
+    counts = [data.sizes["config"]]
+    if count.chunks is None:
+        counts = [int(x) for x in np.unique(count.values) if x > 1] or counts
+    if inverse:
+        _require_whole(data, counts[-1])
+    else:
+        result.attrs |= {"xcorrfit_samples": "jackknife", f"{_MEMBERS}{counts[0]}": 1}
+    return result
+
+
+def stretched(
+    data: xr.DataArray, factor: Callable[[Any], Any], needs: str
+) -> tuple[xr.DataArray, xr.Variable]:
+    """`data` with its deviations from the mean times `factor` of their count, and that count."""
     data = roles.correlator(data, ("config",))
     if data.sizes["config"] < 2:
-        raise ValueError("A jackknife needs at least 2 configurations, and the data has 1.")
+        raise ValueError(f"{needs}, and the data has 1.")
     values = data.variable.astype(np.result_type(data.dtype, np.float64))
     finite = abs(values) < np.inf
     count = finite.sum("config")
     count = count.where(count > 1)
     mean = values.where(finite, 0).sum("config", skipna=False) * (1 / count)
-    factor = 1 - count if inverse else 1 / (1 - count)
-    scaled = ((values.where(finite, 0) - mean) * factor + mean).where(finite, values)
-    result = data.copy(data=scaled.transpose(*data.dims).data).drop_encoding()
-    attrs = {name: value for name, value in data.attrs.items() if name != "xcorrfit_samples"}
-    result.attrs = attrs if inverse else {**attrs, "xcorrfit_samples": "jackknife"}
-    return result
+    scaled = ((values.where(finite, 0) - mean) * factor(count) + mean).where(finite, values)
+    return data.copy(data=scaled.transpose(*data.dims).data).drop_encoding(), count
+
+
+def _require_whole(data: xr.DataArray, count: int) -> None:
+    names = [str(name) for name in data.attrs if str(name).startswith(_MEMBERS)]
+    if (made := max((int(name.removeprefix(_MEMBERS)) for name in names), default=0)) > count:
+        raise ValueError(
+            f"jackknife made {made} samples, and only {count} are left, which would give wrong "
+            "errors. A selection loses some, and so does arithmetic with data on other "
+            "configurations. Select the common ones before jackknife: a, b = xr.align(a, b). If "
+            "these are all the samples of a smaller ensemble, call .drop_attrs() first."
+        )

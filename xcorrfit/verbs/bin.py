@@ -9,9 +9,11 @@ import xarray as xr
 
 from xcorrfit.core.arguments import one_of, whole_number
 from xcorrfit.core.arrays import Array, Ints, Mask
+from xcorrfit.core.errors.draws import digest
 from xcorrfit.engine import roles
 from xcorrfit.engine.batches import map_batches
 from xcorrfit.engine.campaigns import Correlators, transform
+from xcorrfit.engine.chains import BINS, SHIFTED, ranks
 from xcorrfit.engine.resampled import holds_samples
 
 Remainder = Literal["warn", "drop", "raise"]
@@ -20,8 +22,9 @@ Remainder = Literal["warn", "drop", "raise"]
 def bin(data: Correlators, size: int, *, remainder: Remainder = "warn") -> Correlators:
     """Replace each run of `size` configurations by its mean, labelled like the first of them.
 
-    Bins skip absent configurations and never cross the end of a replica. Binning by a and then by
-    b is binning by a b. Padded ensembles share the labels of the padded dim.
+    Bins follow the numbers of the configurations, skip absent ones and never cross the end of a
+    replica. Binning by a and then by b is binning by a b. Padded ensembles share the labels of the
+    padded dim. Calibrated fits need no bins, since they follow the chain themselves.
 
     Parameters
     ----------
@@ -33,10 +36,11 @@ def bin(data: Correlators, size: int, *, remainder: Remainder = "warn") -> Corre
     """
     whole_number("size", size, least=1)
     one_of("remainder", remainder, ("warn", "drop", "raise"))
-    return transform(data, lambda member: _bin(member.data, size, remainder), ("config",))
+    several = len(getattr(data, "data_vars", ())) > 1 or isinstance(data, xr.DataTree)
+    return transform(data, lambda member: _bin(member.data, size, remainder, several), ("config",))
 
 
-def _bin(data: xr.DataArray, size: int, remainder: Remainder) -> xr.DataArray:
+def _bin(data: xr.DataArray, size: int, remainder: Remainder, several: bool) -> xr.DataArray:
     data = roles.correlator(data, ("config",))
     if holds_samples(data):
         raise ValueError(
@@ -48,12 +52,13 @@ def _bin(data: xr.DataArray, size: int, remainder: Remainder) -> xr.DataArray:
     if others := [dim for dim in codes.dims if dim != "config"]:
         # Each ensemble has chains of its own.
         parts = [data.isel({others[0]: i}) for i in range(data.sizes[others[0]])]
-        binned = [_bin(part, size, remainder) for part in parts]
+        binned = [_bin(part, size, remainder, several) for part in parts]
         joined = xr.concat(binned, others[0], join="outer", coords="different", compat="equals")
         return joined.transpose(*data.dims)
 
     labels = [code for code in dict.fromkeys(codes.values.tolist()) if code >= 0]
-    chains = tuple(np.flatnonzero(codes.values == code) for code in labels)
+    order = ranks(data).argsort()
+    chains = tuple(order[codes.values[order] == code] for code in labels)
     if max(map(len, chains), default=0) < size:
         raise ValueError(
             f"A bin of {size} is longer than the longest chain, which has "
@@ -65,9 +70,15 @@ def _bin(data: xr.DataArray, size: int, remainder: Remainder) -> xr.DataArray:
     shape = (len(firsts), *(data.sizes[dim] for dim in core))
     kind = complex if data.dtype.kind == "c" else float
     inputs = {"data": (data.variable, ["config", *core])}
-    found = map_batches(_Bins(chains, size, remainder), inputs, batch, {"bins": (shape, kind)})
+    channels = any(dim != "ensemble" and count > 1 for dim, count in batch.items())
+    lazy = data.chunks is not None
+    kernel = _Bins(chains, size, remainder, channels or (lazy and several), lazy)
+    found = map_batches(kernel, inputs, batch, {"bins": (shape, kind)})
     bins = xr.Variable((*batch, "config", *core), found["bins"]).transpose(*data.dims)
-    return data.isel(config=firsts).copy(data=bins.data).drop_encoding()
+    attrs: dict[str, object] = {BINS: size * int(data.attrs.get(BINS, 1))}
+    if not lazy and len(holes := found["holes"]):
+        attrs[SHIFTED] = str(digest(data.attrs.get(SHIFTED, ""), holes.tobytes()))
+    return data.isel(config=firsts).copy(data=bins.data).drop_encoding().assign_attrs(attrs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +86,8 @@ class _Bins:
     chains: tuple[Ints, ...]
     size: int
     remainder: Remainder
+    compared: bool  # whether these are channels, whose bins the result cannot tell apart
+    lazy: bool
 
     def __call__(self, shape: tuple[int, ...], data: Array) -> dict[str, Array]:
         core = data.shape[len(shape) + 1 :]
@@ -99,4 +112,21 @@ class _Bins:
                 raise ValueError(f"{message} Choose a size that divides the chain.")
             message = message.replace("would be", "are")
             warnings.warn(f"{message} Pass remainder='drop' to accept that.", stacklevel=2)
-        return {"bins": np.concatenate(bins, axis=1).reshape(*shape, -1, *core)}
+        found = np.concatenate(bins, axis=1).reshape(*shape, -1, *core)
+        return {"bins": found, "holes": self._holes(present)}
+
+    def _holes(self, present: Mask) -> Array:
+        """The distinct patterns of absent configurations that shift bins from their labels."""
+        later = [np.cumsum(present[:, x[::-1]], axis=1)[:, ::-1] > 0 for x in self.chains]
+        holes = np.concatenate(later, axis=1) & ~present[:, np.concatenate(self.chains)]
+        holes = np.unique(holes[present.any(axis=1)], axis=0)
+        if self.size == 1 or not holes.any():
+            return holes[:0]
+        if self.compared and (self.lazy or len(holes) > 1):
+            warnings.warn(
+                "Absent configurations shift the bins of some correlators here, so bins with one "
+                "label may be bins of different configurations, and their correlation is lost. Fit "
+                "without binning, or first keep the common ones with .dropna('config').",
+                stacklevel=2,
+            )
+        return holes

@@ -47,6 +47,7 @@ class CorrelatorAccessor(_Holder):
     bin = _method(verbs.bin)
     jackknife = _method(verbs.jackknife)
     from_jackknife = _method(verbs.from_jackknife)
+    from_bootstrap = _method(verbs.from_bootstrap)
     correlation = _method(verbs.correlation)
     autocorrelation = _method(verbs.autocorrelation)
     effective_mass = _method(verbs.effective_mass)
@@ -69,6 +70,7 @@ class CollectionAccessor(CorrelatorAccessor):
     summary = _method(verbs.summary)
     table = _method(verbs.table)
     average = _method(verbs.average)
+    per_config = _method(verbs.per_config)
     to_gvar = _method(verbs.to_gvar)
 
 

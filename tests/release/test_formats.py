@@ -10,6 +10,7 @@ from tests.release.examples import ONE, SAVED, path_of
 from xcorrfit.version import RESULT_FORMAT
 
 pytestmark = pytest.mark.parametrize("version", range(1, RESULT_FORMAT))
+REFITTED = ("energy_err", "amplitude_err", "_samples", "covariance")
 
 
 def opened(version, kind):
@@ -26,7 +27,11 @@ def test_it_opens_whole_and_prints(version, kind):
     name = "value" if kind == "derived" else "energy"
     for before, now in zip(leaves(old), leaves(new), strict=True):
         assert before.xcorrfit_format == version
-        xr.testing.assert_allclose(before, now[list(before)], rtol=1e-6)
+        # The solver takes a jackknife's refits to sqrt(1e-9) of their error, and no further.
+        refitted = [x for x in before if kind == "tree" and x.endswith(REFITTED)]
+        rest = [x for x in before if x not in refitted]
+        xr.testing.assert_allclose(before[rest], now[rest], rtol=1e-6)
+        xr.testing.assert_allclose(before[refitted], now[refitted], rtol=2 * 1e-9**0.5)
         assert before.corrfit.to_gvar()[name].shape == before[name].shape
     values = np.concatenate([part[name].values.ravel() for part in leaves(old)])
     assert old.corrfit.table()[f"{name}[0]"].tolist() == values.tolist()

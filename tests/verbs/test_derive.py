@@ -80,12 +80,9 @@ def test_several_quantities_and_their_covariance():
 @pytest.mark.parametrize(
     ("data", "options", "message"),
     [
-        (A, {"errors": "bootstrap"}, "different error methods"),
-        (A, {"rng": 1}, "different seeds"),
-        (A, {"n_calibration": 30}, "different numbers of samples"),
         (A, {"keep_samples": False}, "no samples"),
-        (A[1:], {}, "'A' are on different configurations"),
-        (A.corrfit.bin(2), {}, "different configurations"),
+        (A.corrfit.bin(2), {}, "'A' are on bins of different configurations"),
+        (A.drop_vars("config")[50:], {}, "no labels to be matched by"),
         (A.drop_vars("ensemble"), {}, "no ensemble label"),
     ],
 )

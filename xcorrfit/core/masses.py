@@ -1,4 +1,4 @@
-"""Effective masses, with jackknife errors."""
+"""Effective masses, with their jackknife errors and influences."""
 
 import numpy as np
 
@@ -7,8 +7,10 @@ from xcorrfit.core.errors import spread
 from xcorrfit.core.solving.roots import increasing_root
 
 
-def effective_masses(data: Floats, t: Floats, period: Floats, form: str) -> tuple[Floats, Floats]:
-    """Masses and errors (B, T) of `data` (B, N, T), where NaN may pad configurations or times."""
+def effective_masses(
+    data: Floats, t: Floats, period: Floats, form: str
+) -> tuple[Floats, Floats, Floats]:
+    """Masses and errors (B, T) and influences (B, N, T) of `data` (B, N, T), which NaN may pad."""
     missing = np.isnan(data)
     present, measured = ~missing.all(axis=2, keepdims=True), ~missing.all(axis=1)
     if form != "log" and (measured & (t > period[:, None])).any():
@@ -34,7 +36,9 @@ def effective_masses(data: Floats, t: Floats, period: Floats, form: str) -> tupl
         masses = _periodic(log_ratio, middle - t, middle - next_t, form)
     masses[~np.isfinite(masses)] = np.nan
     error = spread.errors(masses[:, 1:], masses[:, 0], "jackknife")
-    return masses[:, 0], np.where((np.isnan(masses[:, 1:]) & present).any(axis=1), np.nan, error)
+    error[(np.isnan(masses[:, 1:]) & present).any(axis=1)] = np.nan
+    middle = np.where(present, masses[:, 1:], 0).cumsum(axis=1)[:, -1:] / count
+    return masses[:, 0], error, (middle - masses[:, 1:]) * (count - 1) / count
 
 
 def _periodic(log_ratio: Floats, first: Floats, second: Floats, form: str) -> Floats:

@@ -20,8 +20,35 @@ class Chain:
     n_samples: int
 
 
-def combine(fits: Sequence[xr.Dataset]) -> tuple[str, dict[str, Chain]]:
-    """The common error method and the chain of each ensemble label, or why there are none."""
+@dataclass(frozen=True)
+class Shared:
+    """Samples that can be compared one by one: their method, and each ensemble label's chain."""
+
+    method: str
+    chains: dict[str, Chain]
+
+    @property
+    def segments(self) -> list[slice]:
+        """The independent parts of the dim `sample`: for a jackknife, one for each ensemble."""
+        if self.method != "jackknife":
+            return [slice(None)]
+        ends = np.cumsum([0, *(chain.n_samples for chain in self.chains.values())]).tolist()
+        return [slice(*pair) for pair in itertools.pairwise(ends)]
+
+
+def require_samples(fits: Sequence[xr.Dataset]) -> None:
+    for number, fit in enumerate(fits, 1):
+        if not has_samples(fit):
+            raise ValueError(
+                f"Result {number} has no samples. Fit again with keep_samples=True, and with "
+                "errors='calibrated', 'jackknife' or 'bootstrap'."
+            )
+    if all("status" in fit and fit["status"].values.all() for fit in fits):
+        raise ValueError("Every fit in these results failed. Their summary says why.")
+
+
+def combine(fits: Sequence[xr.Dataset]) -> Shared:
+    """The samples that these results share, or an error that says why there are none."""
     methods = list(dict.fromkeys(layout.settings_of(fit)["errors"] for fit in fits))
     if len(methods) > 1:
         raise ValueError(
@@ -29,16 +56,9 @@ def combine(fits: Sequence[xr.Dataset]) -> tuple[str, dict[str, Chain]]:
             "Fit again with the same errors=."
         )
     chains: dict[str, Chain] = {}
-    for number, fit in enumerate(fits, 1):
-        if not has_samples(fit):
-            raise ValueError(
-                f"Result {number} has no samples. Fit again with keep_samples=True, and with "
-                "errors='calibrated', 'jackknife' or 'bootstrap'."
-            )
+    for fit in fits:
         for label, chain in chains_of(fit):
             _require_same(label, chains.setdefault(label, chain), chain)
-    if not chains:
-        raise ValueError("Every fit in these results failed. Their summary says why.")
     counts = sorted({fit.sizes["sample"] for fit in fits})
     if methods[0] != "jackknife" and len(counts) > 1:
         raise ValueError(
@@ -46,7 +66,24 @@ def combine(fits: Sequence[xr.Dataset]) -> tuple[str, dict[str, Chain]]:
             "n_calibration or n_bootstrap."
         )
     _require_distinct(chains)
-    return methods[0], chains
+    return Shared(methods[0], chains)
+
+
+def require_same_signs(fits: Sequence[xr.Dataset]) -> None:
+    """Without influences, fits whose blocks differ cannot be combined."""
+    sizes: dict[str, set[int]] = {}
+    for fit in fits:
+        blocks = layout.counted(fit, "block_size", 1)
+        for label, _ in chains_of(fit):
+            own = roles.ensemble_labels(fit) == label
+            own = own if own.any() else ~own  # a derived result does not say which is which
+            sizes.setdefault(label, set()).update(np.ravel(blocks * own).tolist())
+    if any(len(own - {0}) > 1 for own in sizes.values()):
+        raise ValueError(
+            "One result has no influences, as in format 1, and fits on one ensemble differ in "
+            "block_size, which loses their correlation. Fit the old one again, or the new one with "
+            "block_size=1."
+        )
 
 
 def has_samples(fit: xr.Dataset) -> bool:
@@ -55,6 +92,11 @@ def has_samples(fit: xr.Dataset) -> bool:
 
 def chains_of(fit: xr.Dataset) -> list[tuple[str, Chain]]:
     settings = layout.settings_of(fit)
+    if settings.get("ensembles", {}) is None:
+        raise ValueError(
+            "One result was derived from fits that share no draws, and can only be combined with "
+            "results that have influences. Fit the others again."
+        )
     if "ensembles" in settings:
         return [(label, Chain(**chain)) for label, chain in settings["ensembles"].items()]
     sizes = dict(fit["status"].sizes)
@@ -73,15 +115,7 @@ def chains_of(fit: xr.Dataset) -> list[tuple[str, Chain]]:
     ]
 
 
-def segments(method: str, chains: dict[str, Chain]) -> list[slice]:
-    """The independent parts of the common dim `sample`: for a jackknife, one for each ensemble."""
-    if method != "jackknife":
-        return [slice(None)]
-    ends = np.cumsum([0, *(chain.n_samples for chain in chains.values())]).tolist()
-    return [slice(*pair) for pair in itertools.pairwise(ends)]
-
-
-def samples_on(fit: xr.Dataset, method: str, chains: dict[str, Chain]) -> xr.Dataset:
+def samples_on(fit: xr.Dataset, shared: Shared) -> xr.Dataset:
     """The parameters' samples, with the common dim `sample` last.
 
     Draws of different ensembles are independent as they are. Jackknife samples are not random, so
@@ -90,12 +124,12 @@ def samples_on(fit: xr.Dataset, method: str, chains: dict[str, Chain]) -> xr.Dat
     names = list(layout.axes_in(fit))
     centre = fit[names].drop_attrs()
     samples = xr.Dataset({name: fit[f"{name}_samples"].drop_attrs() for name in names})
-    if method == "jackknife":
+    if shared.method == "jackknife":
         own = dict(chains_of(fit))
         derived = "ensembles" in layout.settings_of(fit)
-        places = dict(zip(own, segments(method, own), strict=True))
+        places = dict(zip(own, Shared(shared.method, own).segments, strict=True))
         parts = []
-        for label, chain in chains.items():
+        for label, chain in shared.chains.items():
             if label not in own:
                 parts.append(centre.expand_dims(sample=chain.n_samples))
             elif derived:

@@ -9,10 +9,12 @@ from xcorrfit.verbs.derive import derive as derive
 from xcorrfit.verbs.effective_mass import effective_mass as effective_mass
 from xcorrfit.verbs.fit import fit as fit
 from xcorrfit.verbs.fold import fold as fold
+from xcorrfit.verbs.from_bootstrap import from_bootstrap as from_bootstrap
 from xcorrfit.verbs.from_jackknife import from_jackknife as from_jackknife
 from xcorrfit.verbs.gevp import gevp as gevp
 from xcorrfit.verbs.jackknife import jackknife as jackknife
 from xcorrfit.verbs.joint_fit import joint_fit as joint_fit
+from xcorrfit.verbs.per_config import per_config as per_config
 from xcorrfit.verbs.save import save as save
 from xcorrfit.verbs.scan import scan as scan
 from xcorrfit.verbs.stability import stability as stability

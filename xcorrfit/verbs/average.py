@@ -1,5 +1,6 @@
 """The verb `average`."""
 
+import itertools
 import math
 import warnings
 from collections.abc import Hashable, Sequence
@@ -9,12 +10,14 @@ import numpy as np
 import xarray as xr
 
 from xcorrfit.core.arrays import Array
+from xcorrfit.core.doubts import BITS
 from xcorrfit.core.errors import averaging, tails
-from xcorrfit.core.errors.draws import Draws
+from xcorrfit.core.errors.draws import Draws, digest
 from xcorrfit.core.kernel import Outputs
 from xcorrfit.core.status import ADVICE, FitError, Status
 from xcorrfit.engine import roles
 from xcorrfit.engine.batches import map_batches
+from xcorrfit.engine.chains import IDENTITIES
 from xcorrfit.results import layout
 from xcorrfit.results.notes import ACCEPTABLE
 from xcorrfit.results.spurious import spurious
@@ -71,6 +74,10 @@ def _average(
         **{name: (result[name].variable, over) for name in _PER_FIT},
         "values": (layout.flatten(result, axes), [*over, "param"]),
         "covariance": (layout.covariance_of(result, axes), [*over, "param", "param2"]),
+        **{
+            name: (layout.counted(result, name, default).set_dims(result["status"].sizes), over)
+            for name, default in (("block_size", 1), ("warnings", 0))
+        },
         "key": (roles.ensemble_keys(result), []),
     }
     names = tuple(layout.element_names(axes))
@@ -80,12 +87,23 @@ def _average(
         "covariance": ((size, size), float),
         "weight": (tuple(result.sizes[dim] for dim in over), float),
         "p_value_best": ((), float),
-        **dict.fromkeys(("n_config", "config_hash", "n_averaged"), ((), np.int64)),
+        **dict.fromkeys(("n_config", "config_hash", "n_averaged", "block_size"), ((), np.int64)),
+        "warnings": ((), BITS),
         "status": ((), np.int8),
     }
     if f"{first}_samples" in result:
         inputs["samples"] = layout.flatten(result, axes, "_samples"), [*over, "sample", "param"]
         outputs["samples"] = (result.sizes["sample"], size), float
+    external = _external_labels(result, over)
+    if f"{first}_influence" in result:
+        inputs["influence"] = layout.flatten(result, axes, "_influence"), [*over, "config", "param"]
+        outputs["influence"] = (result.sizes["config"], size), float
+        outputs["external"] = (len(external), size), float
+        outputs["external_key"] = (len(external),), float
+        if "external_key" in result:
+            shifts = layout.flatten(result, axes, "_external")
+            inputs["external"] = shifts, [*over, "external", "param"]
+            inputs["external_key"] = result["external_key"].variable, [*over, "external"]
     if f"{first}_bias" in result:
         inputs["bias"] = layout.flatten(result, axes, "_bias"), [*over, "param"]
         outputs["bias"] = (size,), float
@@ -103,7 +121,7 @@ def _average(
 
     variables = layout.unflatten(found, axes, list(batch))
     variables["weight"] = xr.Variable((*batch, *over), found["weight"])
-    for name in ("p_value_best", "n_averaged", "tau_int", "n_config", "config_hash"):
+    for name in ("p_value_best", "n_averaged", "tau_int", "n_config", "config_hash", "block_size"):
         if name in found:
             variables[name] = xr.Variable(tuple(batch), found[name])
     variables["status"] = layout.status_variable(list(batch), found["status"])
@@ -112,12 +130,29 @@ def _average(
         for name, x in result.coords.items()
         if not {"t", "config", "external"} & set(x.dims)
     }
+    variables["warnings"] = layout.warnings_variable(list(batch), found["warnings"])
+    if "influence" in found:
+        coords |= {
+            "config": result["config"].variable,
+            "external": xr.Variable("external", external),
+        }
+        for name in IDENTITIES:  # the same for every fit, but repeated if the user has joined them
+            own_dims = [dim for dim in over if dim in result[name].dims]
+            variables[name] = result[name].variable.max(own_dims, skipna=True)
     coords |= layout.parameter_coordinates(axes)
     parameters = {name: list(dims) for name, dims in axes.items()}
     attrs = layout.attributes(
         {**settings, "parameters": parameters, "averaged": over, "debias": debias}
     )
     return xr.Dataset(variables, coords, attrs)
+
+
+def _external_labels(result: xr.Dataset, over: Sequence[Hashable]) -> Array:
+    """The fits' priors, then a source for each fit, which is the same in every channel's scan."""
+    labels = itertools.product(*(roles.labels_of(result, dim) for dim in over))
+    spelt = [sorted(f"{dim}={x}" for dim, x in zip(over, own, strict=True)) for own in labels]
+    priors = roles.labels_of(result, "external") if "external_key" in result else []
+    return np.array([*priors, *(digest(*own) for own in spelt)])
 
 
 @dataclass(frozen=True)
@@ -165,10 +200,16 @@ class _Averages:
         for name in ("n_config", "config_hash", "tau_int"):
             if name in fits:
                 found[name] = fits[name][np.arange(len(weight)), weight.argmax(axis=1)]
+        counts = weight >= 0.1 * weight.max(axis=1, keepdims=True)
+        found["block_size"] = np.where(counts, fits["block_size"], 1).max(axis=1).astype(np.int64)
+        found["warnings"] = np.bitwise_or.reduce(fits["warnings"] * counts, axis=1)
+        keys = np.broadcast_to(key, shape).ravel()
+        if "influence" in fits:
+            found |= mean.influences(fits, weight.argmax(axis=1), keys)
         if "bias" in fits:
             found["bias"] = mean.mean(fits["bias"])
         if "samples" in fits:
-            draws = Draws(self.seed, np.broadcast_to(key, shape).ravel())
+            draws = Draws(self.seed, keys)
             found["samples"] = mean.samples(fits["samples"], self.method, draws)
         return {name: array.reshape(shape + array.shape[1:]) for name, array in found.items()}
 

@@ -1,23 +1,29 @@
 """`derive`: any function of fitted parameters, with the correlations between the fits."""
 
+import contextlib
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xcorrfit.core.errors import spread
+from xcorrfit.core.arrays import Array
+from xcorrfit.core.doubts import BITS, Doubt
+from xcorrfit.core.errors.influences import correlated_ensembles
 from xcorrfit.engine.progress import computed
-from xcorrfit.results import layout, provenance
+from xcorrfit.results import footprints, layout, propagating, provenance, sources
+from xcorrfit.results.evaluating import Function
+from xcorrfit.results.sources import Numbers, Sources
 from xcorrfit.results.trees import results_in
 
 
 def derive(function: Callable[..., Any], *fits: xr.Dataset | xr.DataTree) -> xr.Dataset:
     """A function of the parameters of some results, with its error.
 
-    Fits under one `ensemble` label share their draws, so their correlation is carried; different
-    labels are independent. Lazy results are computed.
+    Fits under one `ensemble` label are correlated through the configurations that they share,
+    whatever their blocks, seeds and error methods; different labels are independent. Lazy results
+    are computed.
 
     Parameters
     ----------
@@ -25,11 +31,11 @@ def derive(function: Callable[..., Any], *fits: xr.Dataset | xr.DataTree) -> xr.
         Takes one Dataset of parameters for each result. It returns a number or a DataArray, which
         is called `value`, or a dict of those by name.
     fits
-        Results of `fit`, `average` or `derive`, with samples, by one error method.
+        Results of `fit`, `average` or `derive`, that kept their samples.
 
     Returns
     -------
-    A result with <name>, <name>_err, <name>_samples and their `covariance`.
+    A result with <name>, <name>_err, <name>_samples, <name>_influence and their `covariance`.
 
     Examples
     --------
@@ -38,49 +44,118 @@ def derive(function: Callable[..., Any], *fits: xr.Dataset | xr.DataTree) -> xr.
     if not callable(function) or not fits:
         raise TypeError("derive takes a function and then at least one result.")
     given = [computed(_one_result(fit)) for fit in fits]
-    method, chains = provenance.combine(given)
-    centres = [fit[list(layout.axes_in(fit))].drop_attrs() for fit in given]
-    samples = [provenance.samples_on(fit, method, chains) for fit in given]
+    provenance.require_samples(given)
+    results = [Numbers(fit) for fit in given]
     with np.errstate(all="ignore"):
-        value = _named(function(*centres))
-        drawn = _on_samples(function, samples, value)
+        return _Derivation(Function(function, results)).result()
 
-        inner = {dim for fit in given for own in layout.axes_in(fit).values() for dim in own}
-        axes = {
-            str(name): {str(d): value.get_index(d).tolist() for d in x.dims if d in inner}
-            for name, x in value.items()
+
+class _Derivation:
+    """A derived result, as it is put together."""
+
+    def __init__(self, function: Function) -> None:
+        self.function, self.shape = function, tuple(function.batch.values())
+        self.given = [x.result for x in function.results]
+        self.found: dict[str, Any] = {}
+        self.variables: dict[Hashable, Any] = {}
+        self.coords: dict[Hashable, Any] = {}
+        self.settings: dict[str, Any] = {}
+        self.slopes = function.slopes()
+        self.doubts = self._inherited("warnings", 0, np.bitwise_or)
+        self.sizes = self._inherited("block_size", 1, np.maximum)
+
+    def result(self) -> xr.Dataset:
+        function, batch = self.function, tuple(self.function.batch)
+        if all(x.has_influences() for x in function.results):
+            spread = self._by_influences()
+        else:
+            shared = provenance.combine(self.given)
+            provenance.require_same_signs(self.given)
+            spread = propagating.by_draws(function, shared)
+        lost = (np.isfinite(function.values)[:, None] & ~np.isfinite(spread.samples)).any(2).sum(1)
+        if lost.any():
+            warnings.warn(
+                f"{lost.max()} of {spread.samples.shape[1]} samples are not finite, and the error "
+                "comes from the rest, so it is likely too small. The function may be at the edge "
+                "of its domain.",
+                stacklevel=3,
+            )
+        flat = {"values": function.values, "err": spread.errors, "samples": spread.samples}
+        flat["covariance"] = spread.covariance
+        self.found |= {name: x.reshape(self.shape + x.shape[1:]) for name, x in flat.items()}
+        variables = layout.unflatten(self.found, function.axes, batch) | self.variables
+        variables["n_failed"] = xr.Variable(batch, lost.reshape(self.shape))
+        variables["block_size"] = xr.Variable(
+            batch, self.sizes.reshape(self.shape).astype(np.int64)
+        )
+        variables["warnings"] = layout.warnings_variable(batch, self.doubts.reshape(self.shape))
+        for name, x in function.value.coords.items():
+            if x.dims and set(x.dims) <= set(batch):
+                self.coords[name] = x.variable
+        coords = self.coords | layout.parameter_coordinates(function.axes)
+        return xr.Dataset(variables, coords, layout.attributes(self._settings(spread.shared)))
+
+    def _by_influences(self) -> propagating.Spread:
+        function, shared = self.function, None
+        every = [own for x in function.results for own in footprints.footprints(x)]
+        for why in footprints.mismatches(every):
+            raise ValueError(why)
+        with contextlib.suppress(ValueError):
+            shared = provenance.combine(self.given)
+        inputs = Sources.of(function.results)
+        spread, outputs, self.sizes = propagating.by_influences(
+            function, self.slopes, inputs.influences, shared
+        )
+        self._check_ensembles(inputs, Sources(outputs, inputs.names))
+        self.found, self.variables, self.coords = sources.stored(
+            Sources(outputs, inputs.names), function.values.shape[1], function.batch
+        )
+        replicas = np.unique(self.variables["config_replica"][1]).tolist()
+        self.settings = {
+            "footprints": footprints.recorded(every),
+            "configurations": {
+                "replicas": [inputs.names[x] for x in replicas if x in inputs.names]
+            },
+            "block_size": "auto" if propagating.follows_chain(function) else None,
         }
-        layout.refuse_clashes(axes, xr.DataArray(), ())
-        centre = layout.flatten(value, axes)
-        batch = centre.dims[:-1]
-        flat = layout.flatten(drawn, axes).transpose(*batch, "sample", "param").values
-        parts = [flat[..., part, :] for part in provenance.segments(method, chains)]
-        covariance = sum(
-            spread.covariance(x, spread.errors(x, centre.values, method)) for x in parts
+        return spread
+
+    def _check_ensembles(self, inputs: Sources, outputs: Sources) -> None:
+        width = self.function.values.shape[1]
+        units = {x.ensemble: x.rows[::width] // width for x in outputs.influences.parts}
+        if sum(map(len, units.values())) == len({x for own in units.values() for x in own}):
+            return  # no value rests on two
+        for pair in correlated_ensembles(inputs.influences.parts):
+            both = np.intersect1d(*(units.get(x, np.empty(0, int)) for x in pair))
+            if len(both) and not (self.doubts & Doubt.ENSEMBLES_CORRELATED).any():
+                warnings.warn(footprints.correlated(pair, inputs.names), stacklevel=5)
+            self.doubts[both] |= BITS(Doubt.ENSEMBLES_CORRELATED)
+
+    def _inherited(self, name: str, default: int, merge: np.ufunc) -> Array:
+        """(B,): a variable of the fits, merged over those on which each value depends."""
+        function = self.function
+        own = np.concatenate(
+            [
+                np.repeat(x.by_fit(layout.counted(x.result, name, default)), x.values.shape[1])
+                for x in function.results
+            ]
         )
-    lost = (np.isfinite(centre.values)[..., None, :] & ~np.isfinite(flat)).any(axis=-1).sum(axis=-1)
-    if lost.any():
-        warnings.warn(
-            f"{lost.max()} of {flat.shape[-2]} samples are not finite, and the error comes from "
-            "the rest, so it is likely too small. The function may be at the edge of its domain.",
-            stacklevel=2,
-        )
-    error = np.sqrt(np.einsum("...pp->...p", covariance))
-    found = {"values": centre.values, "err": error, "samples": flat, "covariance": covariance}
-    variables = layout.unflatten(found, axes, batch) | {"n_failed": xr.Variable(batch, lost)}
-    coords = {
-        n: x.variable for n, x in value.coords.items() if x.dims and set(x.dims) <= set(batch)
-    }
-    settings = {
-        "derived": getattr(function, "__name__", type(function).__name__),
-        "errors": method,
-        "parameters": {name: list(own) for name, own in axes.items()},
-        "ensembles": {label: vars(chain) for label, chain in chains.items()},
-        "plugins": {n: x for fit in given for n, x in layout.settings_of(fit)["plugins"].items()},
-    }
-    return xr.Dataset(
-        variables, coords | layout.parameter_coordinates(axes), layout.attributes(settings)
-    )
+        value, number = self.slopes.nonzero()
+        found = np.full(len(function.values), default, BITS)
+        merge.at(found, value // function.values.shape[1], own[number])
+        return found
+
+    def _settings(self, shared: provenance.Shared | None) -> dict[str, Any]:
+        function, every = self.function.function, [x.settings for x in self.function.results]
+        methods = {method for own in every for method in own["errors"].split(" and ")}
+        return {
+            "derived": getattr(function, "__name__", type(function).__name__),
+            "errors": " and ".join(sorted(methods)),
+            "parameters": {name: list(own) for name, own in self.function.axes.items()},
+            "ensembles": shared and {label: vars(x) for label, x in shared.chains.items()},
+            "plugins": {name: x for own in every for name, x in own["plugins"].items()},
+            **self.settings,
+        }
 
 
 def _one_result(fit: xr.Dataset | xr.DataTree) -> xr.Dataset:
@@ -92,44 +167,3 @@ def _one_result(fit: xr.Dataset | xr.DataTree) -> xr.Dataset:
     if "n" in layout.settings_of(fit) and "block" in fit.dims:
         raise ValueError("Each block has configurations of its own. Select one: .sel(block=0).")
     return fit
-
-
-def _named(returned: Any) -> xr.Dataset:
-    parts = dict(returned) if isinstance(returned, Mapping) else {"value": returned}
-    arrays = {}
-    for name, part in parts.items():
-        if not isinstance(part, xr.DataArray):
-            if np.size(part) != 1:
-                raise ValueError(
-                    "The function must return a number, a DataArray, or a dict of those by name, "
-                    f"not {type(part).__name__} of size {np.size(part)}."
-                )
-            part = xr.DataArray(np.asarray(part, dtype=float).reshape(()))
-        if name in part.dims:
-            raise ValueError(f"{name!r} names a dim. Return a dict with another name as its key.")
-        scalars = [label for label, x in part.coords.items() if not x.dims]
-        arrays[name] = part.drop_vars(scalars).astype(float)
-    return xr.Dataset(arrays)
-
-
-def _on_samples(
-    function: Callable[..., Any], samples: list[xr.Dataset], value: xr.Dataset
-) -> xr.Dataset:
-    """The function of every sample: at once if it passes the dim `sample` through, else in turn."""
-
-    def one(index: int) -> xr.Dataset:
-        return _named(function(*(part.isel(sample=index) for part in samples)))
-
-    try:
-        drawn = _named(function(*samples))
-        if all(set(drawn[name].dims) == {*x.dims, "sample"} for name, x in value.items()):
-            xr.testing.assert_allclose(
-                drawn.isel(sample=1), one(1), rtol=1e-9, atol=0, check_dim_order=False
-            )
-            return drawn
-    except (AssertionError, TypeError, ValueError, IndexError):
-        pass
-    each = [one(index) for index in range(samples[0].sizes["sample"])]
-    return xr.concat(
-        each, "sample", data_vars="all", coords="minimal", compat="override", join="exact"
-    )

@@ -23,6 +23,14 @@ class Chain:
     def __len__(self) -> int:
         return len(self.order)
 
+    @property
+    def replicas(self) -> list[Ints]:
+        return np.split(self.order, np.cumsum(self.lengths)[:-1])
+
+    def turned(self, steps: int) -> "Chain":
+        """With the first `steps` configurations of each replica moved to its end."""
+        return Chain(np.concatenate([np.roll(x, -steps) for x in self.replicas]), self.lengths)
+
     def cut(self, size: int, pieces: int = 1) -> "Runs":
         """Blocks of `size`, or a little more to use every configuration, each in up to `pieces`.
 

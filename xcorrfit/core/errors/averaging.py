@@ -1,9 +1,11 @@
 """Averaging over fits, with the weights of Jay and Neil (arXiv:2008.01069)."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from xcorrfit.core import linalg
-from xcorrfit.core.arrays import Array, Floats
+from xcorrfit.core.arrays import Array, Floats, Ints
 from xcorrfit.core.errors import spread
 from xcorrfit.core.errors.draws import Draws
 
@@ -27,10 +29,11 @@ class Average:
         self.fits = values
         self.values = self.mean(values)
         root = np.sqrt(self.share)
-        self._offsets = np.where(self.share > 0, root * (values - self.values[:, None]), 0)
+        self.offsets = np.where(self.share > 0, root * (values - self.values[:, None]), 0)
+        """(B, F, P): the systematic part, as a shift by one unit normal for each fit."""
         pairs = root[..., :, None] * root[..., None, :]
         statistical = (pairs * np.where(pairs > 0, covariance, 0)).sum(axis=1)
-        systematic = linalg.transpose(self._offsets) @ self._offsets
+        systematic = linalg.transpose(self.offsets) @ self.offsets
         self.covariance = statistical + systematic
         self.stat = np.sqrt(linalg.diagonal(statistical))
         self.err = np.sqrt(linalg.diagonal(self.covariance))
@@ -39,6 +42,28 @@ class Average:
     def mean(self, values: Floats) -> Floats:
         """(B, P): the weighted mean of `values` (B, F, P)."""
         return (self.share * np.where(self.share > 0, values, 0)).sum(axis=1)
+
+    def influences(self, fits: Mapping[str, Array], best: Ints, keys: Array) -> dict[str, Array]:
+        """The average's `influence`, `external` and `external_key`, from those of its `fits`.
+
+        Its external sources are the priors, keyed as in the `best` fit, and then the `offsets`.
+        Those are keyed by the ensemble alone, so that they cancel between channels that share them.
+        """
+        external = self.offsets
+        own = np.repeat(keys[:, None].astype(float), external.shape[1], axis=1)
+        if "external" in fits:
+            external = np.concatenate([self._sources(fits["external"]), external], axis=1)
+            priors = fits["external_key"][np.arange(len(best)), best]
+            priors = np.where(np.isnan(priors), np.fmax.reduce(fits["external_key"], 1), priors)
+            own = np.concatenate([priors, own], axis=1)
+        influence = self._sources(fits["influence"])
+        return {"influence": influence, "external": external, "external_key": own}
+
+    def _sources(self, shifts: Floats) -> Floats:
+        """(B, S, P), from the fits' `shifts` (B, F, S, P) by S sources; NaN if none has one."""
+        share = self.share[:, :, None]
+        used = np.isfinite(shifts) & (share > 0)
+        return np.where(used.any(axis=1), (share * np.where(used, shifts, 0)).sum(axis=1), np.nan)
 
     def samples(self, samples: Floats, method: str, draws: Draws) -> Floats:
         """(B, K, P), from the fits' `samples` (B, F, K, P), with the whole error.
@@ -53,7 +78,7 @@ class Average:
         noise = draws.salted(self.values[:, :1]).normals(
             slice(0, samples.shape[2]), samples.shape[1]
         )
-        scatter = np.where(np.isfinite(moved), noise @ self._offsets, np.nan)
+        scatter = np.where(np.isfinite(moved), noise @ self.offsets, np.nan)
 
         def sized(shift: Floats, error: Floats) -> Floats:
             now = spread.errors(shift, np.zeros_like(error), method)

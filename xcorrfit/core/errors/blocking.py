@@ -5,7 +5,7 @@ The correlation across their edges is lost by that, and a filter puts its varian
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -71,15 +71,22 @@ class Memory:
         if wanted != "auto":
             return np.full(len(self.length), max(min(wanted, self.n_config // FEWEST), 1))
         size = 2 ** np.round(np.log2(np.maximum(self.length, 1)))
-        return np.minimum(size, self._longest).astype(np.intp)
+        return np.minimum(size, self.longest(self.n_config)).astype(np.intp)
 
-    @property
-    def _longest(self) -> int:
-        return max(self.n_config // _ENOUGH, 1 + (self.n_config >= 16))
+    @staticmethod
+    def longest(n_config: int) -> int:
+        """The largest size that leaves enough blocks."""
+        return max(n_config // _ENOUGH, 1 + (n_config >= 16))
+
+    def certain(self) -> "Memory":
+        """Only what is plain."""
+        return replace(self, length=self.plain)
 
     def doubts(self, size: Ints | int) -> Array:
         """(B,): the warnings for errors from blocks of this `size`."""
-        ignored: Mask = (self.plain > 3) & (size < np.minimum(self.plain / 5, self._longest))
+        ignored: Mask = (self.plain > 3) & (
+            size < np.minimum(self.plain / 5, self.longest(self.n_config))
+        )
         few = (size > 1) & (self.n_config // size < _ENOUGH / 2)
         short = ((np.maximum(self.plain, self.near) > _SHORT * self.n_config) & ~ignored) | few
         return Doubt.AUTOCORRELATION_IGNORED.where(ignored) | Doubt.SHORT_CHAIN.where(short)

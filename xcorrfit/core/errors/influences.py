@@ -1,0 +1,156 @@
+"""Numbers as linear in their sources of error: configurations, priors and systematic parts.
+
+Two numbers are correlated through the sources that they share, however each was found.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse, stats
+
+from xcorrfit.core import linalg
+from xcorrfit.core.arrays import Floats, Ints, Mask, blocks
+from xcorrfit.core.data.chain import Chain
+from xcorrfit.core.data.screening import alike
+from xcorrfit.core.errors.blocking import Memory, block_means
+from xcorrfit.core.errors.draws import Draws
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """What the N configurations of one ensemble, in the order of its chain, add to M numbers."""
+
+    ensemble: float
+    replica: Floats  # (N,)
+    label: Floats  # (N,)
+    rows: Ints  # (M,), which of the numbers
+    values: Floats  # (M, N), zero for a configuration that a number does not use
+    block_size: Ints  # (M,)
+
+    def chain(self, present: Mask) -> Chain:
+        return Chain.of(self.replica[present], np.flatnonzero(present))
+
+    def units(self, width: int) -> Iterator[tuple[Ints, Mask, Floats]]:
+        """Units of `width` rows, grouped by the configurations that they use: (B, N, width)."""
+        values = self.values.reshape(-1, width, len(self.label))
+        present: Mask = values.any(axis=1)
+        for group in alike(present):
+            if (used := present[group[0]]).sum() > 1:
+                yield group, used, linalg.transpose(np.compress(used, values[group], axis=2))
+
+
+@dataclass(frozen=True, eq=False)
+class Influences:
+    """Of n numbers. `external` (n, X) is their shift by each of the unit normals `keys` (X,)."""
+
+    parts: tuple[Part, ...]
+    external: sparse.csr_array
+    keys: Floats
+
+    def __len__(self) -> int:
+        return int(self.external.shape[0])
+
+    def through(self, slopes: sparse.csr_array, width: int) -> "Influences":
+        """Those of a function with these `slopes` (m, n), whose values come in units of `width`."""
+        parts, columns = [], slopes.tocsc()
+        for part in self.parts:
+            own = columns[:, part.rows]
+            if own.nnz:
+                rows = (np.unique(own.indices // width)[:, None] * width + np.arange(width)).ravel()
+                own = own.tocsr()[rows]
+                sizes = np.maximum(extreme(own, part.block_size), 1).astype(np.intp)
+                parts.append(replace(part, rows=rows, values=own @ part.values, block_size=sizes))
+        return Influences(tuple(parts), slopes @ self.external, self.keys)
+
+    def covariance(self, width: int, *, follow: bool = False) -> tuple[Floats, Ints]:
+        """(B, width, width) within each unit of rows, and the longest block (B,) that it took.
+
+        With `follow`, blocks grow to hold a plain autocorrelation: a slow mode may only show once
+        the noise above it has cancelled.
+        """
+        found = np.zeros((len(self) // width, width, width))
+        longest = np.ones(len(found), np.intp)
+        for part in self.parts:
+            for group, used, series in part.units(width):
+                chain, units = part.chain(used), part.rows[group * width] // width
+                sizes = part.block_size.reshape(-1, width)[group].max(axis=1)
+                if follow:
+                    sizes = np.maximum(sizes, Memory.of(chain, series).certain().block_size("auto"))
+                sizes = np.minimum(sizes, Memory.longest(len(chain)))
+                longest[units] = np.maximum(longest[units], sizes)
+                found[units] += covariance_in_blocks(chain, sizes, series)
+        if self.external.nnz:
+            for p in range(width):
+                for q in range(width):
+                    found[:, p, q] += (self.external[p::width] * self.external[q::width]).sum(1)
+        return found, longest
+
+    def deviations(self, errors: Floats, count: int) -> Floats:
+        """(n, count): Gaussian draws with these `errors`, and the sources' correlation."""
+        found, squares = np.zeros((len(self), count)), (self.external**2).sum(axis=1)
+        sources: list[tuple[float, Any, Any]] = [
+            (part.ensemble, part.rows, part.values) for part in self.parts
+        ]
+        for key, rows, values in [*sources, (0, slice(None), self.external)]:
+            draws = Draws(1, np.array([int(key)]))
+            for some in blocks(count, values.shape[1]):
+                found[rows, some] += values @ draws.normals(some, values.shape[1])[0].T
+        for part in self.parts:
+            squares[part.rows] += np.einsum("mn,mn->m", part.values, part.values)
+        return found * (errors / np.sqrt(np.where(squares > 0, squares, np.inf)))[:, None]
+
+
+def covariance_in_blocks(chain: Chain, sizes: Ints, series: Floats) -> Floats:
+    """(B, P, P): of the sums of `series` (B, N, P), from blocks of `sizes` (B,).
+
+    Where the edges of few blocks fall is a matter of chance, so several places are averaged.
+    """
+    found = np.zeros((len(series), series.shape[2], series.shape[2]))
+    for size in np.unique(sizes).tolist():
+        turns = range(0, size, -(-size // 4))
+        for turn in turns:
+            means = block_means(chain.turned(turn), size, series[sizes == size]) * len(chain)
+            count = means.shape[1] * (means.shape[1] - 1) * len(turns)
+            found[sizes == size] += linalg.transpose(means) @ means / count
+    return found
+
+
+def extreme(pattern: sparse.csr_array, values: Floats | Ints) -> Floats:
+    """For each row of `pattern`, the largest of `values` among its columns, or minus infinity."""
+    found = np.full(pattern.shape[0], -np.inf)
+    rows = np.repeat(np.arange(len(found)), np.diff(pattern.indptr))
+    np.maximum.at(found, rows, values[pattern.indices])
+    return found
+
+
+def correlated_ensembles(parts: tuple[Part, ...]) -> list[tuple[float, float]]:
+    """Pairs of ensembles whose influences, matched by label, are plainly not independent.
+
+    Ranks are compared, so that outliers do not count, and a block counts as one configuration.
+    """
+    if len(parts) < 2:
+        return []
+    labels = [part.label + 1j * part.replica for part in parts]
+    every, each = np.unique(np.concatenate(labels)), max(256 // len(parts), 1)
+    ranks, owners, sizes = [], [], []
+    for part, own in zip(parts, labels, strict=True):
+        values = part.values[:: -(-len(part.values) // each)]
+        ranked = stats.rankdata(np.where(values != 0, values, np.nan), axis=1, nan_policy="omit")
+        rows = np.zeros((len(values), len(every)))
+        middle = ((values != 0).sum(axis=1, keepdims=True) + 1) / 2
+        rows[:, np.searchsorted(every, own)] = np.nan_to_num(ranked - middle + 1e-9)
+        ranks.append(rows)
+        owners += [part.ensemble] * len(rows)
+        sizes += [part.block_size.max()] * len(rows)
+    x, owner, size = np.concatenate(ranks), np.array(owners), np.array(sizes)
+    present = (x != 0).astype(float)
+    squares = x**2 @ present.T
+    count = present @ present.T / np.minimum(size, size[:, None]) ** 0.5
+    with np.errstate(all="ignore"):
+        r = np.minimum(np.abs(x @ x.T) / np.sqrt(squares * squares.T), 1 - 1e-12)
+        score = np.arctanh(r) * np.sqrt((count - 3) / 1.2)
+    tested = (owner < owner[:, None]) & (count >= 10)
+    found = np.argwhere(tested & (r > 0.5) & (score > stats.norm.isf(1e-4 / (1 + tested.sum()))))
+    return list(dict.fromkeys((owner[j].item(), owner[i].item()) for i, j in found))

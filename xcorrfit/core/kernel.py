@@ -10,15 +10,8 @@ import numpy as np
 from xcorrfit.core.arrays import Array, Ints, blocks
 from xcorrfit.core.data.modelling import Weigher
 from xcorrfit.core.data.points import Key, keys_of
-from xcorrfit.core.data.screening import (
-    Broadcast,
-    Grid,
-    Stack,
-    by_halves,
-    sample_of,
-    screen,
-    stacks,
-)
+from xcorrfit.core.data.pooling import Pool, PooledGrid, parts_of, pools, screened, weight_of
+from xcorrfit.core.data.screening import Broadcast, Grid, Stack, by_halves
 from xcorrfit.core.data.weight import sound
 from xcorrfit.core.doubts import BITS
 from xcorrfit.core.errors.draws import Draws, digest
@@ -37,6 +30,7 @@ Outputs = dict[str, tuple[tuple[int, ...], type]]
 _FLOATS = ("chi2", "chi2_expected", "chi2_equivalent", "p_value", "p_value_naive")
 _COUNTS = ("dof", "n_config", "n_modes", "n_parameters", "n_failed", "config_hash")
 PER_POINT = ("observed", "observed_err", "fitted", "fitted_err")
+PER_ENSEMBLE = ("ensemble_n_config", "ensemble_block_size")
 _PER_PARAMETER = ("values", "err", "bias")
 _ROWS = ("samples", "influence", "external")
 
@@ -83,6 +77,8 @@ class Job:
             shapes["log_evidence"] = ((), float)
         shapes |= dict.fromkeys(_COUNTS, ((), np.int64))
         shapes |= dict.fromkeys(PER_POINT, ((points,), float))
+        if isinstance(self.grid, PooledGrid):
+            shapes |= dict.fromkeys(PER_ENSEMBLE, ((len(self.grid.ensembles),), np.int64))
         shapes |= {"block_size": ((), np.int64), "warnings": ((), BITS)}
         return {**shapes, "used": ((points,), bool), "status": ((), np.int8)}
 
@@ -93,8 +89,8 @@ class Job:
         the period), `guess`, `prior_mean` and `prior_width`.
         """
         run = _Run(self, {name: Broadcast(array, shape) for name, array in inputs.items()})
-        for stack, raw in stacks(self.grid, run.batch):
-            run.fit_group(stack, raw)
+        for stack, raws in pools(self.grid, run.batch):
+            run.fit_group(stack, raws)
         return {name: array.reshape(shape + array.shape[1:]) for name, array in run.found.items()}
 
 
@@ -156,10 +152,10 @@ class _Run:
         self.found = allocate(job.outputs, len(self.ledger.status))
         self.found["status"] = self.ledger.status
 
-    def fit_group(self, stack: Stack, raw: Array) -> None:
+    def fit_group(self, stack: Stack, raws: list[Array]) -> None:
         job, points, total = self.job, stack.points, len(stack.fits)
-        self._record_data(stack, raw)
-        stack = screen(stack, raw, job.grid, self.ledger)
+        self._record_data(stack, raws)
+        stack = screened(stack, raws, job.grid, self.ledger)
         beyond = self.batch["beyond"][stack.fits]
         if beyond.any():
             finding = f"the data has values at times beyond its period of {points.period:g}"
@@ -195,7 +191,7 @@ class _Run:
         self.found["n_parameters"][stack.fits] = n_free = len(keys) - int(priors.held.sum())
         rank = len(stack.points)
         if rank + len(priors) > len(keys):
-            weight = job.weigher(sample_of(stack, n_free))
+            weight = weight_of(stack, job.weigher, n_free)
             rank = weight.rank
         dof = rank + len(priors) - len(keys)
         self.found["n_modes"][stack.fits], self.found["dof"][stack.fits] = rank, dof
@@ -246,7 +242,7 @@ class _Run:
             stack, found = stack.take(ok), {name: array[ok] for name, array in found.items()}
         return stack, found
 
-    def _record_data(self, stack: Stack, raw: Array) -> None:
+    def _record_data(self, stack: Stack, raws: list[Array]) -> None:
         labels, fits = self.job.grid.configs[stack.configs], stack.fits
         numeric = labels.dtype.kind in "iuf"
         text = labels.astype("<f8").tobytes() if numeric else "\n".join(map(str, labels))
@@ -254,15 +250,19 @@ class _Run:
         self.found["used"][fits] = stack.used
         self._record_points("observed", stack, stack.mean)
         self._record_points("observed_err", stack, stack.error)
-        if len(labels) and (bad := ~np.isfinite(stack.mean).all(axis=1)).any():
-            first = np.isfinite(raw[bad].real).all(axis=2).argmin(axis=1)
-            self.found["bad_config"][fits[bad]] = labels[first] if numeric else first
+        for part, raw in zip(parts_of(stack), raws, strict=True):
+            own = self.job.grid.configs[part.stack.configs]
+            if isinstance(stack, Pool):
+                self.found["ensemble_n_config"][fits, part.place] = len(own)
+            if len(own) and (bad := ~np.isfinite(part.stack.mean).all(axis=1)).any():
+                first = np.isfinite(raw[bad].real).all(axis=2).argmin(axis=1)
+                self.found["bad_config"][fits[bad]] = own[first] if numeric else first
 
     def _record_points(self, name: str, stack: Stack, values: Array) -> None:
         rows = np.full((len(values), len(stack.used)), np.nan)
         rows[:, stack.used] = values
-        elements = rows.reshape(len(rows), len(self.job.grid.points.operators), -1)
         for copy, original in stack.copies.items():
+            elements = rows.reshape(len(rows), len(self.job.grid.points.operators), -1)
             elements[:, copy] = elements[:, original]
         self.found[name][stack.fits] = rows
 
@@ -283,6 +283,8 @@ class _Run:
                 self.found[name][np.ix_(fits, rows, slots)] = array[..., own]
             elif name == "external_key":
                 self.found[name][np.ix_(fits, priors)] = array[:, None]
+            elif name in PER_ENSEMBLE:
+                self.found[name][fits[:, None], [part.place for part in parts_of(stack)]] = array
             elif name == "warnings":
                 self.found[name][fits] |= array
             elif name == "covariance":

@@ -1,7 +1,7 @@
 """A batch of fits: checked before there is a graph, then sent down to the kernel as arrays."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import xarray as xr
 from xcorrfit.core.arrays import Array
 from xcorrfit.core.data.modelling import Weigher
 from xcorrfit.core.data.points import Key, Points, keys_of, layout_of
+from xcorrfit.core.data.screening import Grid
 from xcorrfit.core.errors.uncertainty import Method
 from xcorrfit.core.kernel import Job
 from xcorrfit.core.protocols import Curve
@@ -97,42 +98,65 @@ class Call:
         asked: coordinates.Coordinates,
     ) -> "Call":
         """The job and its inputs, for a function that suits the data. It has no `axes` yet."""
-        data, guess, priors = selection.data, terms.guess, terms.priors
+        data = selection.data
         grid = coordinates.with_coordinates(selection.grid(), asked)
         warn_of_samples(data)
         chains.require_blocks(options["block_size"], selection.block_size or len(grid.configs))
         points = selection.points(grid, period)
         if hasattr(correlation.model, "check"):
             correlation.model.check(points)
-        job = Job(
-            grid=grid,
-            function=function.model,
-            per_operator=tuple(options["per_operator"]),
-            weigher=Weigher(correlation.model, correlation.name),
-            method=Method(*(options[field.name] for field in fields(Method))),
-            seed=options["rng"],
-            keys=tuple(terms.layout),
-            guessed=tuple(guess),
-            prior_rows=tuple(priors),
-            name_of=selection.namer("The fit", options["on_error"]),
-            advance=Progress(math.prod(selection.batch.values())),
+        name_of = selection.namer("The fit", options["on_error"])
+        job, inputs = job_of(
+            grid, function.model, correlation, options, terms, name_of, selection.batch
         )
-        inputs = {
+        inputs |= {
             "key": (roles.ensemble_keys(data), []),
             "beyond": (beyond, []),
             "table_rows": parameters.packed(coordinates.table_rows(asked)),
-            "guess": parameters.packed(list(guess.values())),
-            "prior_mean": parameters.packed([mean for mean, _ in priors.values()]),
-            "prior_width": parameters.packed([width for _, width in priors.values()]),
         }
         return cls(selection, function, correlation, options, period, points, {}, job, inputs)
 
     def run(self) -> dict[str, Array]:
         """The kernel's arrays, over the batch."""
-        job, n_config = self.job, self.selection.data.sizes["config"]
-        n_draws = max(job.method.n_calibration, job.method.n_samples(n_config))
-        work = 6 * (n_config * len(self.points) + n_draws * len(job.keys))
+        job, work = self.job, work_of(self.job, len(self.points))
         return self.selection.run(job, self.inputs, self.period, job.outputs, work)
+
+
+def job_of(
+    grid: Grid,
+    function: Any,
+    correlation: Named,
+    options: Options,
+    terms: Terms,
+    name_of: roles.Namer | None,
+    batch: Mapping[Hashable, int],
+) -> tuple[Job, dict[str, tuple[xr.Variable, Sequence[Hashable]]]]:
+    """A job, and those of its inputs that come from the `terms`."""
+    job = Job(
+        grid=grid,
+        function=function,
+        per_operator=tuple(options["per_operator"]),
+        weigher=Weigher(correlation.model, correlation.name),
+        method=Method(*(options[field.name] for field in fields(Method))),
+        seed=options["rng"],
+        keys=tuple(terms.layout),
+        guessed=tuple(terms.guess),
+        prior_rows=tuple(terms.priors),
+        name_of=name_of,
+        advance=Progress(math.prod(batch.values())),
+    )
+    return job, {
+        "guess": parameters.packed(list(terms.guess.values())),
+        "prior_mean": parameters.packed([mean for mean, _ in terms.priors.values()]),
+        "prior_width": parameters.packed([width for _, width in terms.priors.values()]),
+    }
+
+
+def work_of(job: Job, n_points: int) -> int:
+    """The numbers that one fit needs while it runs."""
+    n_config = len(job.grid.configs)
+    n_draws = max(job.method.n_calibration, job.method.n_samples(n_config))
+    return 6 * (n_config * n_points + n_draws * len(job.keys))
 
 
 def _own_part(options: Options, curve: Curve) -> Options:

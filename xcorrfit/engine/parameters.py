@@ -61,15 +61,15 @@ class Reader:
                 add_value(found, key, self._number(leaf, what), argument)
         return found
 
-    def stated(self, priors: Mapping[str, Any] | None) -> list[Stated]:
+    def stated(self, priors: Mapping[str, Any] | None, argument: str = "priors") -> list[Stated]:
         """The prior on each number that has one, in the order of the parameters."""
         named = names_for("priors", self.parameters)
-        given = _by_name(priors, "priors", list(named))
+        given = _by_name(priors, argument, list(named))
         found = []
         for name in [name for p in self.parameters for name in named if named[name] is p]:
             if name not in given:
                 continue
-            parameter, what = named[name], f"priors[{name!r}]"
+            parameter, what = named[name], f"{argument}[{name!r}]"
             keys = keys_of([parameter], self.points) if name == parameter.gaps else []
             below = {key: low for key, low in zip(keys[1:], keys, strict=False) if key[1] == low[1]}
             for key, leaf in self._leaves(given[name], parameter, what, pairs=True):

@@ -54,11 +54,7 @@ class Selection:
     def grid(self) -> Grid:
         data, dims = self.data, self.joint
         operators = tuple(itertools.product(*(roles.labels_of(data, dim) for dim in dims)))
-        if data.sizes["config"] < 3:
-            raise ValueError(
-                f"The data has {data.sizes['config']} configurations, and a fit needs at least 3. "
-                "Add some, or bin less."
-            )
+        configs = configurations_of(data)
         times = data["t"].values.astype(float)
         operator = np.repeat(np.arange(len(operators)), len(times))
         points = Points(np.tile(times, len(operators)), operator, operators, dims)
@@ -67,15 +63,7 @@ class Selection:
             index = {label: i for i, label in enumerate(operators)}
             pairs = [(i, index.get((*x[:-2], x[-1], x[-2]), -1)) for x, i in index.items()]
             mirrors = [(i, j) for i, j in pairs if j > i]
-        configs = data.get_index("config")
-        if not configs.is_unique and "replica" not in data.coords:
-            twice = configs[configs.duplicated()].tolist()[0]
-            raise ValueError(
-                f"The dim 'config' has the duplicate label {twice!r}. "
-                "Average repeated measurements of one configuration; for separate chains, add the "
-                "coordinate 'replica'; if the labels mean nothing, use data.drop_vars('config')."
-            )
-        return Grid(points, configs.to_numpy(), tuple(mirrors), self.block_size, chains.ranks(data))
+        return Grid(points, configs, tuple(mirrors), self.block_size, chains.ranks(data))
 
     def flat_mask(self) -> xr.Variable:
         """The mask with operators and times as the one core dim `_point`."""
@@ -95,10 +83,7 @@ class Selection:
 
     def namer(self, noun: str, on_error: OnError) -> roles.Namer | None:
         """What names a failure, if failures are to raise: by default, those of a lone fit."""
-        one_of("on_error", on_error, ("raise", "flag", None))
-        if on_error == "flag" or (on_error is None and self.batch):
-            return None
-        return roles.Namer.of(noun, self.data, self.extra)
+        return namer_for(roles.Namer.of(noun, self.data, self.extra), on_error, self.batch)
 
     def run(
         self, kernel: Kernel, more: Inputs, period: xr.Variable, outputs: Outputs, work: int
@@ -117,15 +102,49 @@ class Selection:
             "position": (roles.Namer.of("", self.data, self.extra).positions, []),
             **more,
         }
-        chunk = dict(zip(self.batch, map(max, batch_chunks(inputs, self.batch)), strict=True))
-        read = math.prod(chunk.get(dim, size) for dim, size in self.data.sizes.items())
-        needed = math.prod(chunk.values()) * result_bytes(outputs) + read * self.data.dtype.itemsize
-        require_memory(
-            needed + 8 * (work + 12 * BLOCK),
-            lazy=self.data.chunks is not None,
-            advice="Chunk the batch dims finely, ask for fewer draws, or pass keep_samples=False.",
+        return run_within_memory(_Flattening(kernel), inputs, self.batch, outputs, work)
+
+
+def configurations_of(data: xr.DataArray) -> Array:
+    """The labels of `config`, checked to be enough, and to tell the configurations apart."""
+    if data.sizes["config"] < 3:
+        raise ValueError(
+            f"The data has {data.sizes['config']} configurations, and a fit needs at least 3. "
+            "Add some, or bin less."
         )
-        return map_batches(_Flattening(kernel), inputs, self.batch, outputs)
+    configs = data.get_index("config")
+    if not configs.is_unique and "replica" not in data.coords:
+        twice = configs[configs.duplicated()].tolist()[0]
+        raise ValueError(
+            f"The dim 'config' has the duplicate label {twice!r}. "
+            "Average repeated measurements of one configuration; for separate chains, add the "
+            "coordinate 'replica'; if the labels mean nothing, use data.drop_vars('config')."
+        )
+    return configs.to_numpy()
+
+
+def namer_for(
+    namer: roles.Namer, on_error: OnError, batch: Mapping[Hashable, int]
+) -> roles.Namer | None:
+    """`namer`, if failures are to raise: by default, those of a lone fit."""
+    one_of("on_error", on_error, ("raise", "flag", None))
+    return None if on_error == "flag" or (on_error is None and batch) else namer
+
+
+def run_within_memory(
+    kernel: Kernel, inputs: Inputs, batch: Mapping[Hashable, int], outputs: Outputs, work: int
+) -> dict[str, Array]:
+    """The kernel's results over the batch, unless they and a chunk of the `data` are too large."""
+    data = inputs["data"][0]
+    chunk = dict(zip(batch, map(max, batch_chunks(inputs, batch)), strict=True))
+    read = math.prod(chunk.get(dim, size) for dim, size in data.sizes.items())
+    needed = math.prod(chunk.values()) * result_bytes(outputs) + read * data.dtype.itemsize
+    require_memory(
+        needed + 8 * (work + 12 * BLOCK),
+        lazy=data.chunks is not None,
+        advice="Chunk the batch dims finely, ask for fewer draws, or pass keep_samples=False.",
+    )
+    return map_batches(kernel, inputs, batch, outputs)
 
 
 @dataclass(frozen=True)

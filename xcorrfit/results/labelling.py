@@ -1,17 +1,19 @@
 """From a kernel's arrays to a result."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xcorrfit.core.errors.draws import digest
-from xcorrfit.core.kernel import PER_POINT, part_of
+from xcorrfit.core.kernel import PER_POINT, Job, part_of
 from xcorrfit.core.solving.formula import links_of
 from xcorrfit.engine import chains, roles
 from xcorrfit.engine.call import Call
 from xcorrfit.engine.joining.call import Share
+from xcorrfit.engine.options import Options
+from xcorrfit.registry.lookup import Named
 from xcorrfit.results import layout
 
 
@@ -38,41 +40,66 @@ def joint_results(
 
 
 def _settings(call: Call, t: Any) -> dict[str, Any]:
+    own = settings_for(call.function, call.correlation, t, call.options, call.axes)
+    return {**own, "configurations": chains.described(call.selection.data)}
+
+
+def settings_for(
+    function: Named, correlation: Named, t: Any, options: Options, axes: layout.Axes
+) -> dict[str, Any]:
     return {
-        "function": call.function.name,
-        "correlation": call.correlation.name,
+        "function": function.name,
+        "correlation": correlation.name,
         "t": t,
-        **{name: value for name, value in call.options.items() if name != "on_error"},
-        "configurations": chains.described(call.selection.data),
-        "parameters": {name: list(own) for name, own in call.axes.items()},
+        **{name: value for name, value in options.items() if name != "on_error"},
+        "parameters": {name: list(own) for name, own in axes.items()},
         "plugins": {
             named.name: {"package": named.package, "version": named.version}
-            for named in (call.function, call.correlation)
+            for named in (function, correlation)
         },
     }
 
 
 def _labelled(call: Call, found: dict[str, Any], attrs: dict[str, Any]) -> xr.Dataset:
-    selection, axes = call.selection, call.axes
-    data, batch = selection.data, tuple(selection.batch)
-    joint = selection.joint
-    variables = layout.unflatten(found, axes, batch)
-    for name in layout.RESERVED:
-        if name in (*PER_POINT, "used"):
-            shape = (*selection.batch.values(), *(data.sizes[dim] for dim in (*joint, "t")))
-            variable = xr.Variable((*batch, *joint, "t"), found[name].reshape(shape))
-            variables[name] = variable.transpose(*batch, "t", *joint)
-        elif name in found and name not in ("covariance", "external", "external_key"):
-            variables[name] = xr.Variable(batch, found[name])
-    variables["status"] = layout.status_variable(batch, found["status"])
-    variables["warnings"] = layout.warnings_variable(batch, found["warnings"])
-    own = layout.parameter_coordinates(axes)
+    selection, data = call.selection, call.selection.data
+    points = {dim: data.sizes[dim] for dim in (*selection.joint, "t")}
+    variables, own = contents(found, call.axes, selection.batch, points, call.job)
+    for name in (*PER_POINT, "used"):
+        variables[name] = variables[name].transpose(*selection.batch, "t", ...)
     if "influence" in found:
         own["config"], identities = chains.identities(data)
         variables |= identities
-    if "external" in found:
-        own["external"] = np.array([digest(repr(row)) for row in call.job.prior_rows])
-    # Positions are labels too: they key the draws, and name the elements of `param`.
-    own |= {dim: np.arange(data.sizes[dim]) for dim in ("ensemble", *joint) if dim in data.dims}
-    kept = roles.kept_coordinates(data) | roles.period_coordinate(call.period)
+    kept = coordinates_of(data, selection.joint) | roles.period_coordinate(call.period)
     return xr.Dataset(variables, {**own, **kept, **selection.extra}, attrs)
+
+
+def contents(
+    found: dict[str, Any],
+    axes: layout.Axes,
+    batch: Mapping[Hashable, int],
+    points: Mapping[Any, int],
+    job: Job,
+) -> tuple[dict[Hashable, xr.Variable], dict[Hashable, Any]]:
+    """The variables of any fit, whose points are flat over these dims, and its own coordinates."""
+    dims = tuple(batch)
+    variables = layout.unflatten(found, axes, dims)
+    for name in layout.RESERVED:
+        if name in (*PER_POINT, "used"):
+            shape = (*batch.values(), *points.values())
+            variables[name] = xr.Variable((*dims, *points), found[name].reshape(shape))
+        elif name in found and found[name].ndim == len(dims):
+            variables[name] = xr.Variable(dims, found[name])
+    variables["status"] = layout.status_variable(dims, found["status"])
+    variables["warnings"] = layout.warnings_variable(dims, found["warnings"])
+    own = layout.parameter_coordinates(axes)
+    if "external" in found:
+        own["external"] = np.array([digest(repr(row)) for row in job.prior_rows])
+    return variables, own
+
+
+def coordinates_of(data: xr.DataArray, joint: Iterable[Hashable]) -> dict[Hashable, Any]:
+    """Positions are labels too: they key the draws, and name the elements of `param`."""
+    positions = {
+        dim: np.arange(data.sizes[dim]) for dim in ("ensemble", *joint) if dim in data.dims
+    }
+    return {**positions, **roles.kept_coordinates(data)}

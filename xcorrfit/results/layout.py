@@ -33,7 +33,7 @@ RESERVED = (
     *("chi2", "dof", "chi2_expected", "chi2_equivalent", "p_value", "p_value_naive", "tau_int"),
     *("observed", "observed_err", "fitted", "fitted_err", "used"),
     *("n_config", "n_modes", "n_parameters", "n_failed", "block_size", "warnings"),
-    "log_evidence",
+    *("log_evidence", "ensemble_n_config", "ensemble_block_size"),
     *("external", "external_key", "config_label", "config_replica", "config_ensemble"),
 )
 

@@ -86,7 +86,7 @@ def _rows(result: xr.Dataset, path: str, channel: str) -> Rows:
 
     count = int(np.prod(list(batch.values())))
     labels: dict[Hashable, Any] = {}
-    if "ensemble" in result.coords and "ensemble" not in batch:
+    if "ensemble" in result.coords and set(result["ensemble"].dims) <= set(batch) - {"ensemble"}:
         labels["ensemble"] = column(result["ensemble"].variable)
     if path:
         labels[channel] = [path.removeprefix(f"{labels.get('ensemble', [''])[0]}/")] * count

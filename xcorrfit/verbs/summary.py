@@ -32,6 +32,7 @@ def summary(result: xr.Dataset | xr.DataTree) -> str:
         elements = list(layout.elements(shown))
         for labels, row in zip(part.spelt(), part.records(), strict=True):
             cells = _parameters(row, elements, lone) | _quality(row, settings, lone, blocked)
+            cells |= _by_ensemble(part.result, cells) if lone else {}
             lines.append(labels | {unused(printable(n), taken): x for n, x in cells.items()})
     body = _listed(lines[0]) if lone else _tabulated(lines)
     return "\n".join([*headings, *body, *notes.paragraphs(parts)])
@@ -52,7 +53,10 @@ def _heading(result: xr.Dataset, lone: bool) -> str:
         if name not in result.dims:
             value = result[name].item() if name in result.coords else settings[name]
             words.append(f"{value} {'fit' if name == 'function' else name}")
-    if lone and "used" in result and result["used"].any():
+    if "regress" in settings:
+        count = f" ({int(result['used'].sum())} points)" if lone and "used" in result else ""
+        words.append(f"over {' and '.join(settings['regress']['over'])}{count}")
+    elif lone and "used" in result and result["used"].any():
         used = result["used"]
         times = result["t"].values[used.any([dim for dim in used.dims if dim != "t"]).values]
         words.append(f"t = {times[0]:g} to {times[-1]:g} ({int(used.sum())} points)")
@@ -102,6 +106,17 @@ def _quality(row: Row, settings: Mapping[str, Any], lone: bool, blocked: bool) -
         where = "" if settings["errors"] == "calibrated" else " in the p-value only"
         cells["block_size"] = f"{size:.0f}" + f"  (allows for autocorrelation{where})" * lone
     return cells
+
+
+def _by_ensemble(result: xr.Dataset, cells: Mapping[str, str]) -> dict[str, str]:
+    """N and the block size of each ensemble, for a fit over several."""
+    found = {}
+    for title, name in (("N", "ensemble_n_config"), ("block_size", "ensemble_block_size")):
+        if title in cells and name in result and "ensemble" in result.coords:
+            pairs = zip(*(result[x].values.ravel() for x in ("ensemble", name)), strict=True)
+            each = dict.fromkeys(f"{printable(label)}: {n:.0f}" for label, n in pairs if n > 0)
+            found[title] = f"{cells[title].split()[0]}  ({', '.join(each)})"
+    return found
 
 
 def _listed(cells: Mapping[str, str]) -> list[str]:

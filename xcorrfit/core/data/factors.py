@@ -1,5 +1,6 @@
-"""The two ways to hold a stack of factors L of weights W = L L': by modes, and by sparse rows."""
+"""The ways to hold a stack of factors L of weights W = L L': by modes, sparse rows, or blocks."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -117,3 +118,50 @@ class Sparse:
         entries = np.zeros((*self.shape[:-1], *sources.shape))
         entries[..., depth, columns] = self.entries.reshape(*self.shape[:-1], -1)[..., places]
         return Sparse(sources, entries)
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """L is block diagonal: runs of points that are independent of each other."""
+
+    factors: tuple["Factor", ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        leading = np.broadcast_shapes(*(factor.shape[:-1] for factor in self.factors))
+        return (*leading, sum(factor.shape[-1] for factor in self.factors))
+
+    @property
+    def rank(self) -> int:
+        return sum(factor.rank for factor in self.factors)
+
+    @property
+    def storage(self) -> int:
+        return sum(factor.storage for factor in self.factors)
+
+    def whiten(self, rows: Floats) -> Floats:
+        parts = self._split(rows, [factor.shape[-1] for factor in self.factors])
+        return np.concatenate([factor.whiten(part) for factor, part in parts], axis=-1)
+
+    def complete(self, white: Floats) -> Floats:
+        parts = self._split(white, [factor.rank for factor in self.factors])
+        return np.concatenate([factor.complete(part) for factor, part in parts], axis=-1)
+
+    def premultiplied(self, scale: Floats) -> None:
+        return None
+
+    def members(self, index: Any) -> "Blocks":
+        return Blocks(tuple(factor.members(index) for factor in self.factors))
+
+    def repeated(self, shape: tuple[int, ...]) -> "Blocks":
+        return Blocks(tuple(factor.repeated(shape) for factor in self.factors))
+
+    def sound(self) -> Mask:
+        return np.all([factor.sound() for factor in self.factors], axis=0)
+
+    def _split(self, rows: Floats, widths: list[int]) -> Iterator[tuple["Factor", Floats]]:
+        parts = np.split(rows, np.cumsum(widths)[:-1], axis=-1)
+        return zip(self.factors, map(np.ascontiguousarray, parts), strict=True)
+
+
+Factor = Modes | Sparse | Blocks

@@ -12,6 +12,9 @@ Label = tuple[Hashable, ...]
 Key = tuple[str, Label, Label]
 """One number among the parameters: (name, operator label, labels along its other axes)."""
 
+NAMES = "/names"
+"""A coordinate that words each point for messages, where its time and its operator would not."""
+
 
 @dataclass(frozen=True, eq=False)
 class Points:
@@ -77,6 +80,8 @@ def channel_of(points: Points) -> Array:
 
 def describe(points: Points, index: int) -> str:
     """Such as "t=14, operator='smeared'"."""
+    if NAMES in points.coordinates:
+        return str(points.coordinates[NAMES][index])
     label = points.operators[points.operator[index]]
     named = [f"{dim}={value!r}" for dim, value in zip(points.dims, label, strict=True)]
     return ", ".join([f"t={points.t[index]:g}", *named])

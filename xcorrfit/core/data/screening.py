@@ -1,7 +1,9 @@
 """From a padded batch to stacks of sound data, each on one set of points and configurations."""
 
 from collections.abc import Callable, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -29,6 +31,12 @@ class Broadcast:
 
     def __getitem__(self, fits: Ints) -> Array:
         return self._array[np.unravel_index(self.index[fits], self._own)]
+
+    def cut(self, *last: slice) -> "Broadcast":
+        """Part of each fit's array, by a slice along each of its axes."""
+        part = copy(self)
+        part._array = self._array[(slice(None),) * len(self._own) + last]
+        return part
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +74,7 @@ class Stack:
     def error(self) -> Floats:
         return self.spread / len(self.configs) ** 0.5
 
-    def take(self, some: Ints | slice | Mask) -> "Stack":
+    def take(self, some: Ints | slice | Mask) -> Self:
         arrays = {name: getattr(self, name)[some] for name in ("fits", "mean", "spread", "centred")}
         return replace(self, **arrays)
 
@@ -74,8 +82,8 @@ class Stack:
 def stacks(grid: Grid, batch: dict[str, Broadcast]) -> Iterator[tuple[Stack, Array]]:
     """Group the fits by what is present in them; yields each group with its raw data (B, N, D).
 
-    `batch` has `data` (N, O T), `mask` (O T,), `period`, `replica` (N,), `block`, and
-    `table_rows` if the grid has tables.
+    `batch` has `data` (N, O T), `mask` (O T,), `period`, and `replica` (N,); also `block` and
+    `table_rows`, if the grid has a block size and tables.
     """
     order = np.argsort(batch["mask"].index, kind="stable")
     for part in blocks(len(order), len(grid.configs) * len(grid.points)):
@@ -100,7 +108,7 @@ def stacks(grid: Grid, batch: dict[str, Broadcast]) -> Iterator[tuple[Stack, Arr
             raw = raw if present[first].all() else np.take(raw, configs, axis=1)
             raw = raw if used.all() else np.compress(used, raw, axis=2)
             points = select(
-                _at_rows(grid, rows[first]),
+                at_rows(grid, rows[first]),
                 used,
                 None if np.isnan(period[first]) else period[first].item(),
             )
@@ -113,13 +121,15 @@ def stacks(grid: Grid, batch: dict[str, Broadcast]) -> Iterator[tuple[Stack, Arr
             yield Stack(fits[group], *summary, points, used, configs, chain, copies), raw
 
 
-def _at_rows(grid: Grid, rows: Ints) -> Points:
+def at_rows(grid: Grid, rows: Ints) -> Points:
     own = {n: np.asarray(x[row]) for (n, x), row in zip(grid.tables.items(), rows, strict=True)}
     return replace(grid.points, coordinates={**grid.points.coordinates, **own})
 
 
 def _merge_mirrors(grid: Grid, data: Array, mask: Mask) -> Mask:
     """(B, pairs): where [i, j] equals [j, i]. The mask of the second is moved to the first."""
+    if not grid.mirrors:
+        return np.zeros((len(data), 0), bool)
     shape = (len(grid.points.operators), -1)
     elements, ranges = data.real.reshape(*data.shape[:2], *shape), mask.reshape(len(mask), *shape)
     mirrored = np.zeros((len(data), len(grid.mirrors)), bool)
@@ -158,7 +168,7 @@ def screen(stack: Stack, raw: Array, grid: Grid, ledger: Ledger) -> Stack:
         config, point = where[0]
         label = grid.configs[stack.configs[config]]
         channel = channel_of(points)
-        if np.isnan(raw[fit, config, channel == channel[point]]).all():
+        if channel[point] and np.isnan(raw[fit, config, channel == channel[point]]).all():
             return (
                 f"the channels are on different configurations, as {str(channel[point])!r} lacks "
                 f"config={label}. {KEEP_COMMON}"

@@ -1,13 +1,15 @@
 """The inverse of a modelled correlation matrix, as something to apply to vectors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from xcorrfit.core import linalg
 from xcorrfit.core.arrays import Floats, Ints, Mask
-from xcorrfit.core.data.factors import Modes, Sparse
+from xcorrfit.core.data.factors import Blocks, Modes, Sparse
 
 SINGULAR = 1e-13
 """An eigenvalue of a normalised correlation matrix below this is rounding noise."""
@@ -21,7 +23,7 @@ class Weight:
     holds NaN.
     """
 
-    _factor: Modes | Sparse
+    _factor: Any  # one of the factors
 
     @classmethod
     def from_matrix(cls, correlation: ArrayLike) -> "Weight":
@@ -123,6 +125,11 @@ def members(weight: Weight, index: Ints | slice | Mask) -> Weight:
 def repeated(weight: Weight, shape: tuple[int, ...]) -> Weight:
     """One weight for a whole stack."""
     return Weight(weight._factor.repeated(shape))
+
+
+def side_by_side(weights: Sequence[Weight]) -> Weight:
+    """The weight of independent runs of points. Their leading axes must broadcast."""
+    return weights[0] if len(weights) == 1 else Weight(Blocks(tuple(w._factor for w in weights)))
 
 
 def sound(weight: Weight) -> Mask:

@@ -35,6 +35,10 @@ class Draws:
     def take(self, fits: Ints | slice | Mask) -> "Draws":
         return replace(self, keys=self.keys[fits])
 
+    def keyed(self, key: int) -> "Draws":
+        """One ensemble's stream, for every fit."""
+        return replace(self, keys=np.full_like(self.keys, key))
+
     def salted(self, salt: Array) -> "Draws":
         """Streams that also depend on each fit's `salt` (B, ...), and so differ between fits.
 

@@ -1,9 +1,12 @@
 """Jackknife and bootstrap: non-linear refits of resampled means, with the weight frozen."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from xcorrfit.core import linalg
 from xcorrfit.core.arrays import Floats, tiles
+from xcorrfit.core.data.pooling import Part
 from xcorrfit.core.errors.draws import Draws
 from xcorrfit.core.protocols import Curve
 from xcorrfit.core.solving.minimum import Minimum
@@ -26,22 +29,24 @@ def bootstrap(
     curve: Curve,
     objective: Objective,
     minimum: Minimum,
-    centred: Floats,
-    draws: Draws,
+    ensembles: Sequence[Part],
+    streams: Sequence[Draws],
     prior_draws: Draws,
     count: int,
 ) -> Floats:
-    """Parameters (B, count, P) of resamples with replacement, the priors' means drawn too."""
-    fits, n_config, size = centred.shape
+    """Parameters (B, count, P) of each ensemble resampled by its stream, and of drawn priors."""
+    fits, size = objective.mean.shape
     values = np.empty((fits, count, minimum.values.shape[1]))
-    shares = centred / n_config
+    every = [x.stack.centred / len(x.stack.configs) for x in ensembles]
     for some, part in tiles(fits, count, size):
         shifts = np.empty((some.stop - some.start, part.stop - part.start, size))
-        for few, piece in tiles(len(shifts), shifts.shape[1], n_config, budget=2**16):
-            which = slice(part.start + piece.start, part.start + piece.stop)
-            shifts[few, piece] = (
-                draws.take(some).take(few).counts(which, n_config) @ shares[some][few]
-            )
+        for ensemble, draws, shares in zip(ensembles, streams, every, strict=True):
+            n_config = shares.shape[1]
+            for few, piece in tiles(len(shifts), shifts.shape[1], n_config, budget=2**16):
+                which = slice(part.start + piece.start, part.start + piece.stop)
+                shifts[few, piece, ensemble.span] = (
+                    draws.take(some).take(few).counts(which, n_config) @ shares[some][few]
+                )
         noise = prior_draws.take(some).normals(part, len(objective.priors))
         values[some, part] = _refit(
             curve, objective.take(some), minimum.take(some), shifts, noise, 1e-6

@@ -1,5 +1,6 @@
 """Errors and goodness of fit for a stack of best fits."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +9,14 @@ from xcorrfit.core import linalg
 from xcorrfit.core.arrays import Array, Floats
 from xcorrfit.core.data.modelling import Weigher
 from xcorrfit.core.data.points import keys_of
-from xcorrfit.core.data.screening import Stack
+from xcorrfit.core.data.pooling import Pool, parts_of, spans
+from xcorrfit.core.data.screening import Stack, alike
 from xcorrfit.core.errors import resampling, spread, tails
 from xcorrfit.core.errors.blocking import BlockSize, Memory, block_means, innovations
 from xcorrfit.core.errors.calibration import Calibration
 from xcorrfit.core.errors.draws import Draws
 from xcorrfit.core.errors.gamma import gamma_method
+from xcorrfit.core.errors.residuals import Residuals
 from xcorrfit.core.protocols import Curve
 from xcorrfit.core.solving.minimum import Minimum
 from xcorrfit.core.solving.objective import Objective
@@ -48,31 +51,42 @@ def assess(
     dof: int,
 ) -> dict[str, Array]:
     """The result variables beyond the best values, each with the leading axis B."""
-    response = minimum.response / objective.error[:, None]
-    each = stack.centred @ linalg.transpose(response)  # (B, N, P), with the weight frozen
+    parts, response = parts_of(stack), linalg.transpose(minimum.response / objective.error[:, None])
+    # For each ensemble (B, N, P), with the weight frozen.
+    each = [part.stack.centred @ response[:, part.span] for part in parts]
     white = objective.weight.whiten(stack.centred / objective.error[:, None])
     free = each
     if objective.priors.held.any():
         held = PriorRows(objective.priors.rows, keys_of(curve.parameters, curve.points)).held
-        free = np.delete(each, held, axis=-1)
-    memory = Memory.of(stack.chain, free, [white, innovations(stack.centred)])
-    sizes = memory.block_size(method.block_size if method.n_calibration else 1)
+        free = [np.delete(own, held, axis=-1) for own in each]
+    memories = [
+        Memory.of(part.stack.chain, own, [white[:, rows], innovations(part.stack.centred)])
+        for part, own, rows in zip(parts, free, spans([x.shape[1] for x in each]), strict=True)
+    ]
+    wanted = method.block_size if method.n_calibration else 1
+    sizes = np.stack([memory.block_size(wanted) for memory in memories], axis=1)
     found: dict[str, Array] = {}
-    for size in (distinct := np.unique(sizes).tolist()):
-        some = slice(None) if len(distinct) == 1 else np.flatnonzero(sizes == size)
+    for group in (groups := alike(sizes)):
+        some = slice(None) if len(groups) == 1 else group
         fits = stack.take(some), objective.take(some), minimum.take(some), draws.take(some)
-        own = _in_blocks(method, weigher, curve, *fits, dof, each[some], size)
-        if len(distinct) == 1:
+        shares, blocks = [x[some] for x in each], sizes[group[0]].tolist()
+        own = _in_blocks(method, weigher, curve, *fits, dof, shares, blocks)
+        if len(groups) == 1:
             found = own
             break
         for name, array in own.items():
             if name not in found:
                 found[name] = np.empty((len(sizes), *array.shape[1:]), array.dtype)
             found[name][some] = array
-    found["warnings"] = memory.doubts(sizes if method.errors == "calibrated" else 1)
-    if method.errors != "hessian" and free.size:
-        found["tau_int"] = gamma_method(np.ascontiguousarray(free[..., 0]), stack.chain).tau_int
-    return {**found, "block_size": sizes}
+    allowed = sizes.T if method.errors == "calibrated" else [1] * len(parts)
+    doubts = [memory.doubts(size) for memory, size in zip(memories, allowed, strict=True)]
+    found["warnings"] = np.bitwise_or.reduce(doubts)
+    if method.errors != "hessian" and free[0].size:
+        first = np.concatenate([x[..., 0] * (len(stack.configs) / x.shape[1]) for x in free], 1)
+        found["tau_int"] = gamma_method(first, stack.chain).tau_int
+    if isinstance(stack, Pool):
+        found["ensemble_block_size"] = sizes
+    return {**found, "block_size": sizes.max(axis=1)}
 
 
 def _in_blocks(
@@ -84,34 +98,40 @@ def _in_blocks(
     minimum: Minimum,
     draws: Draws,
     dof: int,
-    each: Floats,
-    block_size: int,
+    each: Sequence[Floats],
+    block_sizes: list[int],
 ) -> dict[str, Array]:
-    """For fits with one `block_size`. `each` (B, N, P) is what each configuration adds to them."""
-    chi2, n_config = minimum.chi2, len(stack.configs)
+    """For fits with the same `block_sizes`, one for each ensemble.
+
+    `each` has for each ensemble what its configurations add to the parameters, (B, N, P).
+    """
+    chi2, parts = minimum.chi2, parts_of(stack)
+    streams = [draws if x.ensemble is None else draws.keyed(x.ensemble.key) for x in parts]
     found: dict[str, Array] = {"p_value_naive": np.exp(tails.log_tail(chi2, dof))}
     failed = np.zeros(len(chi2), np.int64)
     # Different correlators have independent priors, even on the same configurations.
     prior_draws = draws.salted(stack.mean) if len(objective.priors) else draws
     exact = None
-    if block_size == 1 and not objective.priors.informative:
-        exact = weigher.distribution(dof, n_config)
+    if block_sizes == [1] and not objective.priors.informative:
+        exact = weigher.distribution(dof, len(stack.configs))
     log_tail: Floats | None = None
     samples: Floats | None = None
     influence = each
 
     if method.errors == "calibrated" or (method.n_calibration and exact is None):
-        offset = stack.mean - minimum.fitted
-        residuals = (stack.centred + offset[:, None]) / objective.error[:, None]
-        calibration = Calibration(
-            weigher, stack.points, minimum, residuals, stack.chain, block_size
-        )
+        ensembles = [
+            Residuals.of(part, minimum.fitted, size, stream)
+            for part, size, stream in zip(parts, block_sizes, streams, strict=True)
+        ]
+        calibration = Calibration(weigher, minimum, ensembles)
         if method.errors == "calibrated":
-            influence = calibration.contributions()
-            found["bias"] = np.einsum("bnp->bp", influence) / -n_config
-            influence += found["bias"][:, None]
-            each = block_means(stack.chain, block_size, each)
-        drawn, shifts = calibration.flip_signs(draws, prior_draws, method.n_calibration)
+            influence = [calibration.contributions(ensemble) for ensemble in ensembles]
+            biases = [np.einsum("bnp->bp", x) / -x.shape[1] for x in influence]
+            influence = [x + bias[:, None] for x, bias in zip(influence, biases, strict=True)]
+            found["bias"] = sum(biases[1:], biases[0])
+            pairs = zip(ensembles, each, strict=True)
+            each = [block_means(own.chain, own.block_size, x) for own, x in pairs]
+        drawn, shifts = calibration.flip_signs(prior_draws, method.n_calibration)
         lost = ~(np.isfinite(drawn) & np.isfinite(shifts).all(axis=-1))
         failed += lost.sum(axis=1)
         lost |= (2 * failed > method.n_calibration)[:, None]
@@ -126,11 +146,11 @@ def _in_blocks(
     if log_tail is not None:
         found["chi2_equivalent"] = tails.chi2_with_tail(log_tail, dof)
 
-    best = (curve, objective, minimum, stack.centred)
+    best = (curve, objective, minimum)
     if method.errors == "jackknife":
-        samples = resampling.jackknife(*best, prior_draws)
+        samples = resampling.jackknife(*best, stack.centred, prior_draws)
     elif method.errors == "bootstrap":
-        samples = resampling.bootstrap(*best, draws, prior_draws, method.n_bootstrap)
+        samples = resampling.bootstrap(*best, parts, streams, prior_draws, method.n_bootstrap)
 
     if samples is None:
         found["err"] = np.sqrt(linalg.diagonal(minimum.covariance))
@@ -145,7 +165,8 @@ def _in_blocks(
             found["err"][lost_refits > allowed] = np.nan
         found["covariance"] = spread.covariance(samples, found["err"])
         if method.keep_samples:
-            found["samples"], found["influence"] = samples, influence / n_config
+            found["samples"] = samples
+            found["influence"] = np.concatenate([x / x.shape[1] for x in influence], axis=1)
             if len(objective.priors):
                 found["external"] = linalg.transpose(minimum.covariance @ minimum.prior_jacobian)
                 found["external_key"] = prior_draws.keys
@@ -154,7 +175,7 @@ def _in_blocks(
 
 
 def _band(
-    method: Method, each: Floats, objective: Objective, minimum: Minimum, err: Floats
+    method: Method, each: Sequence[Floats], objective: Objective, minimum: Minimum, err: Floats
 ) -> Floats:
     """The error of the fitted curve, (B, D).
 
@@ -164,10 +185,10 @@ def _band(
     """
     covariance = minimum.covariance
     if method.errors != "hessian":
-        count = each.shape[1]
         priors = minimum.covariance @ minimum.prior_jacobian
-        covariance = linalg.transpose(each) @ each / (count * (count - 1))
-        covariance += priors @ linalg.transpose(priors)
+        covariance = priors @ linalg.transpose(priors)
+        for own in each:
+            covariance += linalg.transpose(own) @ own / (own.shape[1] * (own.shape[1] - 1))
     if method.errors == "calibrated":
         covariance *= np.median(err**2 / linalg.diagonal(covariance), axis=1)[:, None, None]
     band = np.einsum("bpd,bpd->bd", covariance @ minimum.jacobian, minimum.jacobian)

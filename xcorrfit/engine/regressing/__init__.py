@@ -1,0 +1,1 @@
+"""From labelled points and their abscissas to a call of the kernel."""

@@ -1,24 +1,46 @@
-"""Adding lazy variables that may not fit in memory to a netCDF file, slab by slab.
+"""Filling a netCDF file: first what is in memory, then the lazy variables, slab by slab.
 
 Only this process writes. Letting Dask's workers do so, as `to_netcdf` does, needs a shared disk,
 and can hang or crash a worker that also reads netCDF.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from xarray.backends import NetCDF4DataStore
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+
+class _HeldBack(list[tuple[Any, Any]]):
+    """A writer for xarray that only takes note of the values, and of where they go."""
+
+    def add(self, source: Any, target: Any) -> None:
+        self.append((source, target))
+
+
+def write_groups(path: Path, groups: Mapping[str, xr.Dataset]) -> None:
+    """Make a file of Datasets in memory, by the paths of their groups, as `to_netcdf` would.
+
+    All is defined before any value is written. The library goes over the whole file at each turn
+    from defining to writing, and `to_netcdf` takes one for each variable.
+    """
+    held = _HeldBack()
+    with NetCDF4DataStore.open(path, "w", auto_complex=True) as root:
+        for name, group in groups.items():
+            group.dump_to_store(root if name == "/" else root.get_child_store(name), writer=held)
+        for source, target in held:
+            target[...] = source
 
 
 def streamable(dataset: xr.Dataset) -> list[Hashable]:
     """The lazy arrays of numbers in `dataset`, which netCDF stores just as they are."""
     return [
         name
-        for name, array in dataset.data_vars.items()
-        if array.chunks and array.size and array.dtype.kind in "iufc"
+        for name, array in dataset.variables.items()
+        if name not in dataset.coords and array.chunks and array.size and array.dtype.kind in "iufc"
     ]
 
 
@@ -30,9 +52,10 @@ def append_in_slabs(path: Path, group: str, dataset: xr.Dataset, slab_bytes: int
         slab = slab.compute()
         with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path, "a", auto_complex=True) as file:
             home = file if group == "/" else file[group]
-            for name, part in slab.variables.items():
+            for name in slab.variables:
                 if name not in home.variables:
                     _create(home, str(name), dataset.variables[name])
+            for name, part in slab.variables.items():
                 node = home.variables[str(name)]
                 node.set_auto_maskandscale(False)
                 node[tuple(corner.get(dim, slice(None)) for dim in part.dims)] = part.values

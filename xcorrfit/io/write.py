@@ -12,7 +12,7 @@ import xarray as xr
 
 from xcorrfit.io import stand_ins
 from xcorrfit.io.output import replacing
-from xcorrfit.io.streaming import append_in_slabs, streamable
+from xcorrfit.io.streaming import append_in_slabs, streamable, write_groups
 
 DiskChunks = Mapping[str, int] | Literal["auto"] | None
 
@@ -50,8 +50,7 @@ def write_netcdf(
         groups = _groups(obj, chunks)
         lazy = {name: streamable(group) for name, group in groups.items()}
         rest = {name: group.drop_vars(lazy[name]).compute() for name, group in groups.items()}
-        ready = xr.DataTree.from_dict(rest) if isinstance(obj, xr.DataTree) else rest["/"]
-        ready.to_netcdf(draft, engine="netcdf4", auto_complex=True)
+        write_groups(draft, rest)
         for name, group in groups.items():
             if lazy[name]:
                 bare = xr.Dataset({key: group.variables[key] for key in lazy[name]})

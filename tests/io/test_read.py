@@ -113,3 +113,26 @@ def test_nesting_is_limited(save, tmp_path):
         file["g/" * 65 + "pion"] = PION
     with pytest.raises(ValueError, match="deeper than the limit of 64"):
         read(tmp_path / "a.h5")
+
+
+def test_deep_netcdf_is_refused_by_the_limit(tmp_path):
+    with h5py.File(tmp_path / "a.nc", "w") as file:
+        file.attrs["_NCProperties"] = np.bytes_("version=2")
+        file["g/" * 1200 + "pion"] = PION
+    with pytest.raises(ValueError, match="deeper than the limit of 64"):
+        read(tmp_path / "a.nc")
+
+
+@pytest.mark.parametrize("piece", [b"1\n", b"1 ", b"#\r", b"0,"])
+def test_compressed_text_is_held_to_the_memory_of_its_fields(save, piece):
+    with pytest.raises(ValueError, match="past the limit of 256 MiB"):
+        read(save(gzip.compress(piece * 2**20) * 120))
+
+
+def test_running_out_of_memory_names_the_file(save):
+    class Greedy(Raw):
+        def read(self, path, options):
+            raise MemoryError
+
+    with pytest.raises(MemoryError, match=r"data\.txt: reading it ran out of memory.*key="):
+        read(save("1"), Greedy())

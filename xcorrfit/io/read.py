@@ -13,7 +13,7 @@ from xcorrfit.io.evidence import axes
 from xcorrfit.io.files.choosing import choose_reader
 from xcorrfit.io.files.globs import PathOrGlob, config_numbers, input_files, is_glob
 from xcorrfit.io.labelling import labels
-from xcorrfit.io.labelling.assembly import Chunks, assemble
+from xcorrfit.io.labelling.assembly import Chunks, assemble, members
 from xcorrfit.io.labelling.keys import select
 from xcorrfit.io.labelling.stacking import stack_by_name, stack_files
 from xcorrfit.io.protocol import Reader, ReadOptions, ignore
@@ -193,12 +193,14 @@ def _many(reader: Reader, files: list[Path], options: ReadOptions, where: str) -
         )
 
 
-def _contents(reader: Reader, path: Path, options: ReadOptions) -> tuple[Arrays, Arrays]:
+def _contents(reader: Reader, path: Path, options: ReadOptions) -> tuple[Arrays, labels.Neighbours]:
     """The arrays of one file that `key` picks, and those that only label them."""
     return _picked(reader.read(path, options), options)
 
 
-def _picked(found: object, options: ReadOptions) -> tuple[Arrays, Arrays]:
+def _picked(found: object, options: ReadOptions) -> tuple[Arrays, labels.Neighbours]:
+    if isinstance(found, xr.Dataset):
+        found = members(found)
     if isinstance(found, xr.DataArray):
         found = {"" if found.name is None else str(found.name): found}
     if not isinstance(found, Mapping):
@@ -221,15 +223,20 @@ def _blaming(where: object) -> Iterator[None]:
     """Put the file's name to an error, and make a ValueError of whatever a parser raises."""
     try:
         yield
-    except (ImportError, FileNotFoundError, PermissionError, MemoryError, Warning):
+    except (ImportError, FileNotFoundError, PermissionError, Warning):
         raise
+    except MemoryError as error:
+        raise MemoryError(
+            f"{where}: reading it ran out of memory. Pick less with key=, read netCDF or HDF5 "
+            "lazily with chunks=, or split the file."
+        ) from error
     except ValueError as error:
         joint = "," if str(error).startswith("line ") else ":"
         raise ValueError(f"{where}{joint} {error}") from error
     except Exception as error:
         raise ValueError(
-            f"{where} cannot be read, and may be damaged or cut short "
-            f"({type(error).__name__}: {error})."
+            f"{where} cannot be read ({type(error).__name__}: {error}). It may be damaged or cut "
+            "short, or laid out in a way that its reader does not know."
         ) from error
 
 

@@ -178,7 +178,12 @@ def test_whole_values_are_data(save):
 
 def test_evidence_is_told(save):
     evidence = " ".join(inspect_file(save(text("by_time", PION, ","))).evidence)
-    for fact in ("commas", "count or stay fixed: column 1", "Each row is one t", "varies by"):
+    for fact in (
+        "commas",
+        "count or stay fixed: column 1",
+        "The rule 'a row per time' fits",
+        "varies by",
+    ):
         assert fact in evidence
 
 
@@ -277,9 +282,9 @@ def test_the_advice_for_interleaved_parts_reads_them(save):
     assert_array_equal(read(path, dims=("config", "t", "reim")), real + 1j * imaginary)
 
 
-def test_the_advice_for_a_glob_names_no_column_of_configurations(save):
+def test_no_example_is_given_where_the_columns_are_open(save):
     for number, row in enumerate(PION):
-        rows = [(kind, 1, t, x, 1.01 * x) for kind in (1, 2) for t, x in enumerate(row)]
+        rows = [(kind, 1, t, x, 1.01 * x) for kind in (3, 4) for t, x in enumerate(row)]
         glob = str(save(table(rows), f"meas.{number}").with_suffix(".*"))
-    with pytest.raises(ValueError, match=r"columns=\('index1', '\w+', 't', 'value', '_'\)"):
+    with pytest.raises(ValueError, match=r"roles of columns 1, 3\. Name the columns [^(]*$"):
         read(glob)

@@ -1,16 +1,20 @@
 """Naming an array's axes: by `dims`, by the file's own names, or by the evidence."""
 
 from collections.abc import Callable, Hashable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
-from xcorrfit.io.evidence.verdict import find_axes, is_imaginary_part
+from xcorrfit.io.evidence.verdict import find_axes, is_imaginary_part, is_noise
 from xcorrfit.io.lazy import as_complex
 from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.vocabulary import PARTS, is_counter, is_unnamed, listing, meaning
 
 _OTHER_ROLES = ("operator", "source", "sink", "separation", "ensemble")
+# In the attrs of an array made complex on trial: what to ask if its values do not bear that out.
+UNPROVEN = "unproven_imaginary_part"
 
 
 class UnsettledError(ValueError):
@@ -79,6 +83,8 @@ def _name(
         array = _by_argument(array, dims)
     elif array.dims != ("t",) and not {"config", "t"} <= set(array.dims):
         array = _by_evidence(array, note)
+    if UNPROVEN in array.attrs:
+        array = _proven_complex(array, note)
     if dims is None and _ends_in_parts(array):
         note("The last axis holds the real and imaginary parts: the second is noise about zero.")
         array = _renamed(array, {array.dims[-1]: PARTS})
@@ -92,8 +98,29 @@ def _name(
 def _ends_in_parts(array: xr.DataArray) -> bool:
     if not (is_unnamed(array.dims[-1]) and array.shape[-1] == 2 and array.dtype.kind == "f"):
         return False
+    return is_imaginary_part(*np.moveaxis(_corner(array), -1, 0))
+
+
+def _corner(array: xr.DataArray) -> NDArray[Any]:
+    """The first values, with the configurations along axis 0."""
     corner = array.variable[{dim: slice(64 if dim in ("config", "t") else 2) for dim in array.dims}]
-    return is_imaginary_part(*np.moveaxis(corner.values, -1, 0))
+    return corner.set_dims(["config", *(dim for dim in array.dims if dim != "config")]).values
+
+
+def _proven_complex(array: xr.DataArray, note: Callable[[str], None]) -> xr.DataArray:
+    """`array`, if its two columns are as real and imaginary parts are. All files have a say."""
+    values = _corner(array)
+    with np.errstate(all="ignore"):
+        slopes = (values.imag / values.real)[np.isfinite(values) & (values.real != 0)]
+    if is_noise(values.imag, values.real) or is_noise(values.real, values.imag):
+        note("The two columns of values are the real and imaginary parts: one is noise about zero.")
+    elif slopes.size > 3 and slopes[0] < 0 and np.allclose(slopes, slopes[0], rtol=1e-4, atol=0):
+        note("The two columns of values are the real and imaginary parts: their phase is fixed.")
+    else:
+        raise ValueError(array.attrs[UNPROVEN])
+    proven = array.copy(deep=False)
+    del proven.attrs[UNPROVEN]
+    return proven
 
 
 def _by_spelling(array: xr.DataArray, note: Callable[[str], None]) -> xr.DataArray:
@@ -144,18 +171,26 @@ def _by_evidence(array: xr.DataArray, note: Callable[[str], None]) -> xr.DataArr
         shown = array.shape if all(map(is_unnamed, array.dims)) else dict(array.sizes)
         raise UnsettledError(
             f"nothing settles which axis of {shown} is config and which is t: {verdict.seen}. "
-            f"Name the axes in order with dims=, as in dims={_example(array)}."
+            f"Name the axes in order with dims={_ways(array)}."
         )
     note(f"Time is the axis along which the values change most: {verdict.seen}.")
     return _renamed(array, found)
 
 
-def _example(array: xr.DataArray) -> tuple[Hashable, ...]:
-    if array.ndim < 2:
-        return ("t",)
-    spare = [name for name in ("config", "t", "operator") if name not in array.dims]
-    known = ("config", "t", *_OTHER_ROLES)
-    return tuple(spare.pop(0) if spare and dim not in known else dim for dim in array.dims)
+def _ways(array: xr.DataArray) -> str:
+    """The values of `dims` that could be right, where there are few enough to list them all."""
+    if array.ndim == 1 and "config" not in array.dims:
+        return ": if it is one configuration, dims=('t',)"
+    ways = [("config", "t"), ("t", "config")] if array.ndim == 2 else []
+    ways = [
+        way
+        for way in ways
+        if all(dim not in way or way[i] == dim for i, dim in enumerate(array.dims))
+    ]
+    named = [dim for dim in array.dims if not is_unnamed(dim) and dim not in ("config", "t")]
+    if not ways or named:
+        return ", calling one 'config' and one 't'"
+    return ": " + " or ".join(f"dims={way}" for way in ways)
 
 
 def _renamed(array: xr.DataArray, names: Mapping[Hashable, Hashable]) -> xr.DataArray:

@@ -8,6 +8,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from xcorrfit.io.vocabulary import listing
+
 LONGEST_CYCLE, FEWEST_CYCLES = 16, 6
 # The share of the variance that position in a cycle must explain; chance gives under 1/6.
 CYCLIC_SHARE = 0.9
@@ -18,6 +20,15 @@ JUMP, JUMP_WINDOW = 8, 5
 def doubts_about(array: xr.DataArray) -> Iterator[str]:
     """Sentences for the user. No sign is proof: a rejected update repeats a configuration."""
     rows = array.transpose("config", ...).values.reshape(array.sizes["config"], -1)
+    if len(zeros := np.flatnonzero(_only_zeros(rows))) == len(rows):
+        yield "All values are zero."
+    elif len(zeros):
+        yield (
+            f"Configuration {listing(array['config'].values[zeros], 4)} is all zeros, as if it was "
+            "never measured. If so, remove it: it would be fitted as data."
+        )
+    elif len(rows) > 1 and np.array_equal(rows[0], rows[-1], True) and _all_equal(rows):
+        yield "All configurations have the same values, so they give no errors. Are they copies?"
     if rows.shape[1] < 4:
         return
     with np.errstate(all="ignore"):
@@ -47,6 +58,18 @@ def doubts_about(array: xr.DataArray) -> Iterator[str]:
             f"The configurations repeat a pattern of {cycle}, like {cycle} correlators written in "
             f"turn. If so, take one with .isel(config=slice(0, None, {cycle}))."
         )
+
+
+def _only_zeros(rows: NDArray[Any]) -> NDArray[np.bool_]:
+    """Which rows have zeros, and otherwise only the NaN of padding."""
+    found = ~(np.abs(rows[:, :8]) > 0).any(axis=1)
+    found[found] = ~(np.abs(rows[found]) > 0).any(axis=1) & (rows[found] == 0).any(axis=1)
+    return found
+
+
+def _all_equal(rows: NDArray[Any]) -> bool:
+    known = ~np.isnan(rows[0])
+    return bool(known.any() and (rows[:, known] == rows[0, known]).all())
 
 
 def _about_times(rows: NDArray[Any], times: NDArray[Any]) -> Iterator[str]:
@@ -96,7 +119,7 @@ def _is_mean(row: NDArray[Any], others: NDArray[Any]) -> bool:
 
 
 def _twins(rows: NDArray[Any]) -> tuple[int, int] | None:
-    """The first two rows with equal values, unless all are equal, as in noiseless data."""
+    """The first two rows with equal values, unless all are equal."""
     sums = pd.Series(np.nansum(rows.real, axis=1, dtype=np.float64))
     repeats = np.flatnonzero(sums.duplicated() & (sums != 0))
     if len(repeats) == len(rows) - 1:

@@ -32,6 +32,8 @@ WIDEST_SCATTER = 1.6
 SAMPLE, SAMPLE_OF_OTHERS = 256, 3
 # A third axis as long as this may be the configurations, though another is longer.
 FEWEST_CONFIGS = 8
+# A part this much smaller than the other is rounding; so many signs show whether it is noise.
+ROUNDING, FEWEST_SIGNS = 1e-6, 4
 INTERLEAVED = "but every other value is tiny, like an imaginary part"
 
 
@@ -91,12 +93,38 @@ def find_axes(values: xr.Variable, config: int | None = None, t: int | None = No
 
 
 def is_imaginary_part(first: NDArray[np.float64], second: NDArray[np.float64]) -> bool:
-    """Whether `second` is zero, or noise about zero that is small where `first` is largest."""
-    largest = np.argsort(np.nan_to_num(np.abs(first)), axis=None)[-max(8, first.size // 4) :]
-    first, second = first.ravel()[largest], second.ravel()[largest]
-    share = second * np.sign(first)
-    signed = not second.any() or 0.1 < np.mean(share > 0) < 0.9
-    return bool(signed and np.mean(np.abs(second) < np.abs(first) / 10) > 0.7)
+    """Whether `second` is noise about zero, and small where `first` is largest."""
+    return is_noise(second, first) and _is_small(*_where_largest(second, first))
+
+
+def is_noise(part: NDArray[np.float64], beside: NDArray[np.float64]) -> bool:
+    """Whether `part` is zero, or changes its sign between configurations, which are axis 0.
+
+    A correlator keeps its sign where it is large, though not from one time to the next, and an
+    error is never negative.
+    """
+    either_sign = np.any(part < 0) and np.any(part > 0)
+    part, beside = _where_largest(part, beside)
+    if not np.any(np.abs(part) > ROUNDING * np.abs(beside)):
+        return True
+    if np.mean(np.minimum(np.mean(part > 0, axis=0), np.mean(part < 0, axis=0))) > 0.1:
+        return True
+    # A few configurations may agree by chance.
+    return bool(len(part) < FEWEST_SIGNS and either_sign and _is_small(part, beside))
+
+
+def _where_largest(
+    part: NDArray[np.float64], beside: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Both, as (config, point), at the quarter of the points at which `beside` is largest."""
+    part, beside = (values[:SAMPLE].reshape(len(values[:SAMPLE]), -1) for values in (part, beside))
+    size = np.nansum(np.abs(beside), axis=0)
+    largest = np.argsort(-size)[: max(2, 16 // len(part), np.count_nonzero(size) // 4)]
+    return part[:, largest], beside[:, largest]
+
+
+def _is_small(part: NDArray[np.float64], beside: NDArray[np.float64]) -> bool:
+    return bool(np.mean(np.abs(part) >= np.abs(beside) / 10) < 0.3)
 
 
 def _decays(time: Profile, chain: Profile) -> bool:

@@ -1,5 +1,6 @@
 """Which reader a file belongs to."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -7,6 +8,12 @@ from xcorrfit.io.files.compression import head_of
 from xcorrfit.io.protocol import Reader
 from xcorrfit.registry.lookup import resolve
 from xcorrfit.registry.plugins import available
+
+# OpenDocument; Excel's binary formats, old and new, and its XML; Apple's Numbers.
+_SPREADSHEET = (
+    rb"PK.*(opendocument\.spreadsheet|xl/workbook\.bin|Index/.*\.iwa)|\xd0\xcf\x11\xe0"
+    rb"|.{0,3}<\?xml.*(office:spreadsheet|opendocument\.spreadsheet)"
+)
 
 
 def choose_reader(
@@ -39,6 +46,10 @@ def choose_reader(
             fault = f"The reader {name} was passed over: {type(error).__name__}: {error}."
             note(fault)
             faults += f" {fault}"
+    if re.match(_SPREADSHEET, head, re.DOTALL):
+        raise ValueError(
+            f"it is a spreadsheet, in a format that is not read. Save it as .xlsx or CSV.{faults}"
+        )
     raise ValueError(
         f"no reader recognises a file that begins {head[:16]!r}. The formats are "
         f"{', '.join(readers)}; format= forces one.{faults}"

@@ -12,6 +12,8 @@ from xcorrfit.io.vocabulary import listing
 PathOrGlob = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 _NUMBER = re.compile(r"(\d+)")
+# What a browser adds to the name of a download that it has had before.
+_COPY_MARK = re.compile(r" ?\(\d{1,3}\)(?=(?:\.\w+)*$)")
 _BEFORE_REPLICA = re.compile(r"(?:^|[^a-z])(?:r|rep|replica|stream|chain)[_.-]?$", re.IGNORECASE)
 _BEFORE_SOURCE = re.compile(
     r"(?:^|[^a-z0-9]|(?<=\d)(?=s?[xyzt]$))(?:s?[xyzt]|t?src|t?source)[_.-]?$", re.IGNORECASE
@@ -51,6 +53,9 @@ def is_glob(path_or_glob: PathOrGlob) -> bool:
 def config_numbers(files: list[Path]) -> tuple[list[int], list[str] | None]:
     """Each file's configuration number, and its replica where the names show several."""
     names = [re.sub(r"\.(gz|bz2|xz)$", "", str(file)) for file in files]
+    originals = [_COPY_MARK.sub("", name) for name in names]
+    # Where nothing else differs, the marks are the only numbers there are.
+    names = originals if len(set(originals)) > 1 or len(files) == 1 else names
     if len(files) == 1:
         found = _NUMBER.findall(re.sub(r"\.(h5|hdf5|nc4)$", "", Path(names[0]).name))
         return [int(found[-1]) if found else 0], None

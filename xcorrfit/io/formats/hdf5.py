@@ -4,6 +4,8 @@ Hadrons writes `<stem>.<trajectory>.h5`, with a compound (re, im) dataset `meson
 for each channel, whose group has the attributes `gamma_snk` and `gamma_src`.
 """
 
+import errno
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,7 @@ from numpy.typing import NDArray
 from xcorrfit.extras import require
 from xcorrfit.io.files.compression import opener_of
 from xcorrfit.io.labelling.keys import label_role, select
+from xcorrfit.io.labelling.labels import whole_if_possible
 from xcorrfit.io.lazy import Key, Location, deferred, joined, stamp_of
 from xcorrfit.io.limits import check_expansion, check_nesting
 from xcorrfit.io.protocol import ReadOptions
@@ -33,8 +36,10 @@ class Hdf5:
 
     def read(self, path: Path, options: ReadOptions) -> dict[str, xr.DataArray]:
         refuse_unsuited(path, options)
-        with _open(path) as file:
+        with open_hdf5(path) as file:
             datasets = dict(_walk(file, "", {}, options))
+            scales = {scale.id for node in datasets.values() for scale in _scales(node).values()}
+            datasets = {name: node for name, node in datasets.items() if node.id not in scales}
             labels = [name for name, node in datasets.items() if label_role(name, node.ndim)]
             picked = _pick(datasets, options.key)
             if unfit := [name for name in picked if _number_type(picked[name].dtype) is None]:
@@ -49,16 +54,20 @@ class Hdf5:
             check_expansion(size, stored, "Pick less with key=, or read lazily with chunks=.")
             arrays, common = {}, _attrs(file)
             for name, node in picked.items():
+                dtype = _number_type(node.dtype)
+                if _has_gaps(node):
+                    options.warn(f"Parts of {name!r} were never written, and are NaN.")
+                    dtype = np.result_type(dtype, np.float32)
                 if name in loaded:
-                    data = as_numbers(np.asarray(node[()]))
+                    data = values_of(node, (slice(None),) * node.ndim)
                 else:
                     home = Path(node.file.filename).resolve()
                     place = Location(_fetch, home, node.name, stamp_of(home))
-                    shape = node.shape + node.dtype.shape
-                    data = deferred(place, shape, _number_type(node.dtype))
-                attrs = common | _attrs(node.parent, node)
+                    data = deferred(place, node.shape + node.dtype.shape, dtype)
+                attrs = common | _attrs(*reversed(list(_holders(node))))
                 dims = ["t"] if data.ndim == 1 and GAMMAS[0] in attrs else _dims(node)
-                arrays[name] = xr.DataArray(xr.Variable(dims, data, attrs))
+                coords = {dims[axis]: _labels(scale) for axis, scale in _scales(node).items()}
+                arrays[name] = xr.DataArray(xr.Variable(dims, data, attrs), coords)
             return arrays
 
 
@@ -70,14 +79,63 @@ def refuse_unsuited(path: Path, options: ReadOptions) -> None:
         raise ValueError("HDF5 and netCDF files are read in place. Decompress it first.")
 
 
-def _open(path: Path) -> Any:
-    return require("h5py", extra="hdf5", purpose=f"Reading {path}").File(path, "r")
+def open_hdf5(path: Path, **settings: Any) -> Any:
+    """The file, open for reading."""
+    try:
+        h5py = require("h5py", extra="hdf5", purpose=f"Reading {path}")
+        return h5py.File(path, "r", **settings)
+    except OSError as error:
+        if error.errno in (errno.EAGAIN, errno.EWOULDBLOCK) or "open for write" in str(error):
+            raise ValueError(
+                "it is locked by a program that has it open for writing. Wait for that to close "
+                "it. If the program has died, `h5clear -s` lifts the lock."
+            ) from None
+        if "unable to lock" in str(error).lower():
+            raise ValueError(
+                "its disk cannot lock files. Set HDF5_USE_FILE_LOCKING=FALSE in the environment."
+            ) from None
+        raise
 
 
 def _fetch(path: Path, name: str, key: Key) -> NDArray[Any]:
-    with _open(path) as file:
+    with open_hdf5(path) as file:
         node = file[name]
-        return as_numbers(np.asarray(node[key[: node.ndim]]))[(..., *key[node.ndim :])]
+        return values_of(node, key[: node.ndim])[(..., *key[node.ndim :])]
+
+
+def values_of(node: Any, key: Key) -> NDArray[Any]:
+    """A dataset's numbers at `key`, with NaN where HDF5 would make them up from its fill value."""
+    values = as_numbers(np.asarray(node[key]))
+    fill = 0 if node.dtype.kind not in "iuf" else node.fillvalue
+    if not (missing := values == fill).any():
+        return values
+    if fill == 0 or values.dtype.kind != "f":
+        # Zeros may be data, so only the file's record of what it has stored can tell.
+        if not _has_gaps(node):
+            return values
+        missing = _unwritten(node, key)[(..., *[None] * len(node.dtype.shape))]
+    return np.where(missing, np.nan, values)
+
+
+def _has_gaps(node: Any) -> bool:
+    if node.chunks is None:
+        return bool(node.size) and not (node.id.get_storage_size() or node.is_virtual)
+    whole = math.prod(-(-size // step) for size, step in zip(node.shape, node.chunks, strict=True))
+    return node.id.get_num_chunks() < whole
+
+
+def _unwritten(node: Any, key: Key) -> NDArray[np.bool_]:
+    """Which elements at `key` lie in no stored chunk."""
+    wanted = [np.atleast_1d(range(size)[part]) for size, part in zip(node.shape, key, strict=True)]
+    missing = np.ones([len(indices) for indices in wanted], bool)
+
+    def strike(chunk: Any) -> None:
+        spans = zip(wanted, chunk.chunk_offset, node.chunks, strict=True)
+        missing[tuple(slice(*np.searchsorted(x, [at, at + n])) for x, at, n in spans)] = False
+
+    if node.chunks is not None:
+        node.id.chunk_iter(strike)
+    return missing[tuple(slice(None) if isinstance(part, slice) else 0 for part in key)]
 
 
 def _walk(
@@ -132,14 +190,43 @@ def as_numbers(values: NDArray[Any]) -> NDArray[Any]:
 
 
 def _dims(node: Any) -> list[str]:
+    """Each axis by its label, or else by the name of its scale."""
     dims = [f"dim_{axis}" for axis in range(node.ndim + len(node.dtype.shape))]
+    given = {}
+    for axis, scale in _scales(node).items():
+        name = scale.attrs.get("NAME") or scale.name.rpartition("/")[2]
+        given[axis] = name.decode(errors="replace") if isinstance(name, bytes) else str(name)
     if "DIMENSION_LABELS" in node.attrs:
-        given = [axis.label for axis in node.dims]
-        dims[: node.ndim] = [
-            label if label and given.count(label) == 1 else dim
-            for label, dim in zip(given, dims, strict=False)
-        ]
-    return dims
+        given |= {axis: dim.label for axis, dim in enumerate(node.dims) if dim.label}
+    names = list(given.values())
+    return [given[i] if names.count(given.get(i, "")) == 1 else dim for i, dim in enumerate(dims)]
+
+
+def _scales(node: Any) -> dict[int, Any]:
+    """The dimension scale of each axis that has one of its length."""
+    if "DIMENSION_LIST" not in node.attrs:
+        return {}
+    return {
+        axis: scale
+        for axis, dim in enumerate(node.dims)
+        for scale in dim.values()[:1]
+        if scale.shape == (node.shape[axis],) and scale.id.get_storage_size()
+    }
+
+
+def _labels(scale: Any) -> NDArray[Any]:
+    stored = Path(scale.file.filename).stat().st_size
+    check_expansion(scale.nbytes, stored, "Save the file with smaller dimension scales.")
+    if scale.dtype.kind in "SO":
+        return scale.asstr("utf-8", "replace")[()].astype(str)
+    return whole_if_possible(values_of(scale, (slice(None),)))
+
+
+def _holders(node: Any) -> Iterator[Any]:
+    """A dataset, and the groups above it."""
+    while node.name != "/":
+        yield node
+        node = node.parent
 
 
 def _attrs(*holders: Any) -> dict[str, Any]:

@@ -5,8 +5,11 @@ call to it is made here, whole, under the lock that xarray's own reads take.
 """
 
 import mmap
-from collections.abc import Hashable, Iterator
+import sys
+import warnings
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +19,8 @@ from numpy.typing import NDArray
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from xcorrfit.io import stand_ins
-from xcorrfit.io.formats.hdf5 import SIGNATURE, as_numbers, refuse_unsuited
-from xcorrfit.io.labelling.assembly import FILE_ATTRS
+from xcorrfit.io.formats.hdf5 import SIGNATURE, as_numbers, open_hdf5, refuse_unsuited, values_of
+from xcorrfit.io.labelling.assembly import FILE_ATTRS, members
 from xcorrfit.io.labelling.keys import label_role, select
 from xcorrfit.io.lazy import Key, Location, deferred, stamp_of
 from xcorrfit.io.limits import check_expansion, check_nesting
@@ -27,6 +30,11 @@ from xcorrfit.io.write import TRUE_NAME, UNNAMED
 CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 # The library writes one of these with the first dim; plain HDF5 has neither.
 MARKS, MARKS_WITHIN = (b"_NCProperties", b"_Netcdf4"), 2**22
+FEW_VARIABLES = 16
+# Labels and whole numbers of up to so many elements are read at once.
+SMALL = 2**14
+
+Parts = tuple[str, ...]
 
 
 class NetCdf:
@@ -45,22 +53,33 @@ class NetCdf:
         with _open(path) as file:
             if file.data_model.startswith("NETCDF3"):
                 _check_classic_length(file, stamp[0])
-            groups = list(_walk(file, (), {}, path.resolve(), stamp))
-        top = groups[0][2]
-        original = stand_ins.originals(top)
+            groups = dict(_walk(file, ()))
+            attrs = {parts: _attrs(group) for parts, group in groups.items()}
+            original = stand_ins.originals(attrs[()])
+            for group in groups.values():
+                _refuse_result(group)
+            nodes = {
+                (*parts, name): node
+                for parts, group in groups.items()
+                for name, node in group.variables.items()
+            }
+            at_once = _to_load(nodes, original, options, stamp[0])
+            variables: dict[Parts, dict[str, xr.Variable]] = {parts: {} for parts in groups}
+            for parts, node in nodes.items():
+                fetch = _fetcher(node, len(nodes))
+                place = Location(fetch, path.resolve(), "/".join(parts), stamp)
+                variables[parts[:-1]][parts[-1]] = _variable(node, place, parts in at_once, options)
+        top = attrs[()]
         kept = {k: v for k, v in top.items() if k not in (stand_ins.ATTRIBUTE, "coordinates")}
         arrays = {}
-        for parts, variables, attrs in groups:
-            dataset = _decoded(variables, attrs, stamp[0])
-            if {"chi2", "p_value"} <= set(dataset.data_vars) and "config" not in dataset.dims:
-                raise ValueError(
-                    "it holds a fit result, not correlators. Open it with xarray.open_dataset."
-                )
-            for name, array in stand_ins.renamed(dataset, original).data_vars.items():
+        for parts in groups:
+            dataset = _decoded(_with_inherited(variables, parts), attrs[parts], stamp[0])
+            for name, array in members(stand_ins.renamed(dataset, original)).items():
                 name = top.get(TRUE_NAME, "") if name == UNNAMED else name
                 array.encoding[FILE_ATTRS] = kept
-                if "period" in attrs:
-                    array.attrs.setdefault("period", attrs["period"])
+                for holder in (attrs[parts[:depth]] for depth in range(len(parts), -1, -1)):
+                    if "period" in holder:
+                        array.attrs.setdefault("period", holder["period"])
                 arrays["/".join([*(original.get(part, part) for part in parts), str(name)])] = array
         labels = [name for name, array in arrays.items() if label_role(name, array.ndim)]
         arrays = {name: arrays[name] for name in [*select(arrays, options.key), *labels]}
@@ -84,7 +103,16 @@ def _open(path: Path) -> Iterator[Any]:
             image = mmap.mmap(raw.fileno(), 0, access=mmap.ACCESS_READ)
             stack.callback(_unmap, image)
         stack.enter_context(NETCDF4_PYTHON_LOCK)
-        file = stack.enter_context(netCDF4.Dataset(path, memory=image))
+        try:
+            file = stack.enter_context(netCDF4.Dataset(path, memory=image))
+        except RecursionError:
+            check_nesting(sys.getrecursionlimit())
+            raise
+        except OSError:
+            # A file that is being written looks damaged. HDF5 itself knows of the lock.
+            with suppress(OSError, ImportError):
+                open_hdf5(path).close()
+            raise
         file.set_auto_maskandscale(False)
         file.set_auto_chartostring(False)
         yield file
@@ -127,37 +155,91 @@ def _fetch(path: Path, name: str, key: Key) -> NDArray[Any]:
         return as_numbers(np.asarray(file[name][key]))
 
 
-def _walk(
-    group: Any,
-    parts: tuple[str, ...],
-    inherited: dict[str, xr.Variable],
-    path: Path,
-    stamp: tuple[int, int],
-) -> Iterator[tuple[tuple[str, ...], dict[str, xr.Variable], dict[Hashable, Any]]]:
-    """Each group's path, undecoded variables and attributes."""
+def _fetch_alone(shape: tuple[int, ...], path: Path, name: str, key: Key) -> NDArray[Any]:
+    """Through HDF5, which need not look at the other variables, and knows what it has stored."""
+    with suppress(KeyError, OSError), open_hdf5(path, locking=False) as file:
+        if file[name].shape == shape:
+            return values_of(file[name], key)
+    return _fetch(path, name, key)
+
+
+def _fetcher(node: Any, count: int) -> Callable[[Path, str, Key], NDArray[Any]]:
+    in_hdf5 = node.group().data_model.startswith("NETCDF4") and node.dtype is not str
+    numbers = in_hdf5 and node.dtype.kind in "fcV" and node.name not in node.dimensions
+    alone = numbers and (count > FEW_VARIABLES or _fill(node) is None)
+    return partial(_fetch_alone, node.shape) if alone else _fetch
+
+
+def _fill(node: Any) -> Any:
+    """What stands in the cells that were never written, unless that is zero or may be data."""
+    plain = node.dtype is not str and node.dtype.kind in "iuf" and node.dtype.itemsize > 1
+    return node.get_fill_value() if plain else None
+
+
+def _walk(group: Any, parts: Parts) -> Iterator[tuple[Parts, Any]]:
     check_nesting(len(parts))
-    variables = {
-        name: _variable(node, Location(_fetch, path, "/".join([*parts, name]), stamp))
-        for name, node in group.variables.items()
-    }
-    used = {pair for variable in variables.values() for pair in variable.sizes.items()}
-    own = {dim: index for dim, index in inherited.items() if (dim, index.size) in used}
-    yield parts, own | variables, {name: group.getncattr(name) for name in group.ncattrs()}
-    indexes = {name: variable for name, variable in variables.items() if variable.dims == (name,)}
+    yield parts, group
     for name, child in group.groups.items():
-        yield from _walk(child, (*parts, name), inherited | indexes, path, stamp)
+        yield from _walk(child, (*parts, name))
 
 
-def _variable(node: Any, place: Location) -> xr.Variable:
-    attrs = {name: node.getncattr(name) for name in node.ncattrs()}
-    if node.dtype is str or node.dimensions in ((), (node.name,)):
-        # Labels: read while the file is open.
-        check_expansion(8 * int(node.size), place.stamp[0], "Save the file without that array.")
-        data = (
-            np.asarray(node[...], str) if node.dtype is str else as_numbers(np.asarray(node[...]))
+def _attrs(holder: Any) -> dict[Hashable, Any]:
+    return {name: holder.getncattr(name) for name in holder.ncattrs()}
+
+
+def _refuse_result(group: Any) -> None:
+    nodes = group.variables
+    fit = all(x in nodes and "config" not in nodes[x].dimensions for x in ("chi2", "p_value"))
+    if fit or any({f"{name}_err", f"{name}_influence"} <= nodes.keys() for name in nodes):
+        raise ValueError(
+            "it holds a fit result, not correlators. Open it with xarray.open_dataset."
         )
+
+
+def _to_load(
+    nodes: dict[Parts, Any], original: dict[Hashable, str], options: ReadOptions, stored: int
+) -> set[Parts]:
+    """What will be wanted, and is best read while the file is open: each opening sees all of it."""
+    names = {"/".join(original.get(part, part) for part in parts): parts for parts in nodes}
+    with suppress(ValueError):  # which `read` raises later, of the correlators alone
+        wanted = set() if options.lazy else {names[name] for name in select(names, options.key)}
+        numbers = [nodes[parts] for parts in wanted if nodes[parts].dtype is not str]
+        check_expansion(sum(int(node.size) * node.dtype.itemsize for node in numbers), stored, "")
+        return wanted
+    return set()
+
+
+def _with_inherited(
+    variables: dict[Parts, dict[str, xr.Variable]], parts: Parts
+) -> dict[str, xr.Variable]:
+    """A group's variables, and the labels that the groups above it have for its dims."""
+    own = variables[parts]
+    sizes = {str(dim): size for variable in own.values() for dim, size in variable.sizes.items()}
+    inherited = {
+        dim: above[dim]
+        for above in (variables[parts[:depth]] for depth in range(len(parts)))
+        for dim, size in sizes.items()
+        if dim in above and above[dim].sizes == {dim: size}
+    }
+    return inherited | own
+
+
+def _variable(node: Any, place: Location, wanted: bool, options: ReadOptions) -> xr.Variable:
+    attrs, fill = _attrs(node), _fill(node)
+    labels = node.dtype is str or node.dimensions in ((), (node.name,))
+    small = node.ndim < 2 or node.dtype is str or node.dtype.kind in "iu"
+    if labels or (small and node.size <= SMALL) or (wanted and fill is not None):
+        check_expansion(8 * int(node.size), place.stamp[0], "Save the file without that array.")
+        data = np.asarray(node[...], str if node.dtype is str else None)
+        data = data if node.dtype is str else as_numbers(data)
+        if fill is not None and "_FillValue" not in attrs and (data == fill).any():
+            attrs["_FillValue"] = fill
+            if wanted and node.ndim:
+                options.warn(f"Parts of {place.name!r} were never written, and are NaN.")
     else:
         data = deferred(place, node.shape, as_numbers(np.empty(0, node.dtype)).dtype)
+        if fill is not None:
+            attrs.setdefault("_FillValue", fill)
     # The same dim twice, as for a square matrix, is more than xarray can hold.
     dims = [
         f"dim_{axis}" if dim in node.dimensions[:axis] else dim
@@ -173,7 +255,11 @@ def _decoded(
     variables: dict[str, xr.Variable], attrs: dict[Hashable, Any], stored: int
 ) -> xr.Dataset:
     raw = xr.Dataset(variables, attrs=attrs)
-    dataset = xr.decode_cf(raw, decode_times=False, decode_timedelta=False)
-    size = sum(coord.nbytes for coord in dataset.coords.values())
+    with warnings.catch_warnings():
+        # A missing_value beside the fill value is no conflict: both are missing.
+        warnings.filterwarnings("ignore", ".*multiple fill values")
+        dataset = xr.decode_cf(raw, decode_times=False, decode_timedelta=False)
+    coords = dataset.coords.variables
+    size = sum(coord.nbytes for coord in coords.values())
     check_expansion(size, stored, "Save the file with smaller coordinates.")
-    return dataset.assign_coords({name: c.variable.compute() for name, c in dataset.coords.items()})
+    return dataset.assign_coords({name: coord.compute() for name, coord in coords.items()})

@@ -45,7 +45,7 @@ class Npy:
             first = values[:, 0]
             labelled = is_whole(first) and (counts(first) or is_small_whole(first))
             if (labelled and not is_whole(values)) or options.columns is not None:
-                return correlators([Table.of_array(values)], options)
+                return correlators([Table(values, np.arange(1, len(values) + 1))], options)
         if options.columns is not None:
             raise ValueError(f"its shape {values.shape} is no table's: give dims=, not columns=.")
         return {"": xr.DataArray(values)}

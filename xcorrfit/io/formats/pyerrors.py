@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xcorrfit.io.files.compression import contents_of
+from xcorrfit.io.files.compression import text_of
 from xcorrfit.io.labelling.keys import select
 from xcorrfit.io.labelling.labels import config_coords, whole_if_possible
 from xcorrfit.io.limits import check_nesting
@@ -34,24 +34,66 @@ class Pyerrors:
     def read(self, path: Path, options: ReadOptions) -> dict[str, xr.DataArray]:
         if options.columns is not None:
             raise ValueError("it holds arrays, not a table: give dims=, not columns=.")
-        document = _parse(contents_of(path))
+        document = _parse(text_of(path))
         entries = document["obsdata"]
         options.note("A sample is pyerrors' central value plus that configuration's delta.")
         names = _names(document)
         if len(entries) > 1 and all(entry["type"] == "Obs" for entry in entries) and not names:
             # A list of Obs given to dump_to_json is written as so many entries.
+            own = [_tag(entry) for entry in entries]
+            if (labels := _as_times(own, options)) is None:
+                raise ValueError(_not_times(own))
             options.note("The file is a list of single observables, taken as successive times.")
-            times = [_samples(entry, options) for entry in entries]
-            if any(not time.coords.equals(times[0].coords) for time in times):
+            times = [_samples(entry, options, named=False) for entry in entries]
+            if (
+                any(not time.coords.equals(times[0].coords) for time in times)
+                or len(set(map(_replicas, entries))) > 1
+            ):
                 raise ValueError("its observables are on different configurations.")
             values = np.stack([time.values for time in times], axis=1)
-            return {"": xr.DataArray(values, times[0].coords, ("config", "t"))}
+            return {
+                "": xr.DataArray(values, times[0].coords, ("config", "t")).assign_coords(labels)
+            }
         tags = [names.get(i) or _tag(entry) for i, entry in enumerate(entries)]
         if len(tags) > 1:
             uses = Counter(tags)
             tags = [tag if tag and uses[tag] == 1 else str(i) for i, tag in enumerate(tags)]
         by_tag = dict(zip(tags, entries, strict=True))
-        return {tag: _samples(by_tag[tag], options) for tag in select(by_tag, options.key)}
+        picked = {tag: by_tag[tag] for tag in select(by_tag, options.key)}
+        named = len({_replicas(entry) for entry in picked.values() if entry["type"] != "Obs"}) > 1
+        arrays = {}
+        for tag, entry in picked.items():
+            own = [str(x or "") for x in entry.get("tag") or ()] if entry["type"] == "List" else []
+            if (labels := _as_times(own, options)) is not None:
+                arrays[tag] = _samples(entry, options, named=named).assign_coords(labels)
+            elif len(picked) == 1:
+                raise ValueError(_not_times(own))
+            else:
+                options.warn(f"Left out {tag!r}: {_not_times(own)}")
+        return arrays
+
+
+def _as_times(tags: list[str], options: ReadOptions) -> dict[str, list[int]] | None:
+    """The labels of t, if any, for observables with these tags; None if they are no times."""
+    found = [
+        re.fullmatch(r"(?i)(.*(?:(?<![a-z])(?:t|x0|tau|time)[ _=]*|[(\[]))(\d+)[)\]]?", x)
+        for x in tags
+    ]
+    matches = [match for match in found if match]
+    if len(set(tags)) > 1 and len(matches) == len(tags) and len({x[1] for x in matches}) == 1:
+        return {"t": [int(match[2]) for match in matches]}
+    return {} if len(set(tags)) < 2 or options.dims else None
+
+
+def _not_times(tags: list[str]) -> str:
+    return (
+        f"its observables have different tags ({listing(map(repr, tags), 4)}), so they are not "
+        "the times of one correlator. If they are, give dims=('config', 't')."
+    )
+
+
+def _replicas(entry: dict[str, Any]) -> tuple[str, ...]:
+    return tuple(x["name"] for ensemble in entry.get("data", []) for x in ensemble["replica"])
 
 
 def _parse(contents: bytes) -> Any:
@@ -88,7 +130,8 @@ def _tag(entry: dict[str, Any]) -> str:
     return ""
 
 
-def _samples(entry: dict[str, Any], options: ReadOptions) -> xr.DataArray:
+def _samples(entry: dict[str, Any], options: ReadOptions, *, named: bool) -> xr.DataArray:
+    """With `named`, even a lone replica is a coordinate: other entries have others."""
     ensembles = entry.get("data", [])
     if len(ensembles) != 1:
         raise ValueError(
@@ -120,6 +163,6 @@ def _samples(entry: dict[str, Any], options: ReadOptions) -> xr.DataArray:
     elif entry["type"] == "Corr" and len(shape) == 3:
         options.note("Element [i, j] of the matrix is source i, sink j.")
         dims = ["t", "source", "sink"]
-    coords = config_coords(whole_if_possible(rows[:, 0]), replicas if len(blocks) > 1 else None)
+    coords = config_coords(whole_if_possible(rows[:, 0]), replicas if named or blocks[1:] else None)
     samples = (central + rows[:, 1:]).reshape(len(rows), *shape)
     return xr.DataArray(samples, coords, ["config", *dims], attrs={"ensemble": ensembles[0]["id"]})

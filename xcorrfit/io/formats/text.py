@@ -7,7 +7,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from xcorrfit.io.files.compression import contents_of
+from xcorrfit.io.files.compression import text_of
 from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.text.layout import correlators
 from xcorrfit.io.text.rows import parse_tables
@@ -32,7 +32,7 @@ class Text:
         return len(_CONTROL.findall(start)) < 3 and not start.startswith(("{", "<?xml", "%PDF"))
 
     def read(self, path: Path, options: ReadOptions) -> dict[str, xr.DataArray]:
-        return correlators(parse_tables(_decode(contents_of(path), options), options), options)
+        return correlators(parse_tables(_decode(text_of(path), options), options), options)
 
 
 def _encoding(contents: bytes) -> str:

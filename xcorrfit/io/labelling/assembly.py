@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xcorrfit.io.evidence.doubts import doubts_about
+from xcorrfit.io.labelling.joining import on_one_chain, with_counts
 from xcorrfit.io.limits import check_expansion
 from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.vocabulary import listing
@@ -38,6 +39,16 @@ def assemble(
     return _dataset(ready, options).assign_attrs(attrs)
 
 
+def members(dataset: xr.Dataset) -> dict[Hashable, xr.DataArray]:
+    """The arrays of `dataset`. Asking it for each would go over all the others each time."""
+    coords = dataset.coords.to_dataset()
+    return {
+        name: coords.assign({name: variable})[name]
+        for name, variable in dataset.variables.items()
+        if name not in coords.variables
+    }
+
+
 def _chunked(array: xr.DataArray, chunks: Any) -> xr.DataArray:
     if isinstance(chunks, Mapping):
         stored = array.encoding.get("chunksizes")
@@ -54,10 +65,8 @@ def _dataset(arrays: dict[str, xr.DataArray], options: ReadOptions) -> xr.Datase
     for array in arrays.values():
         for dim, size in array.sizes.items():
             sizes.setdefault(dim, set()).add(size)
-    uneven = [dim for dim, found in sizes.items() if len(found) > 1]
-    for name, array in arrays.items():
-        bare = [dim for dim in uneven if dim in array.dims and dim not in array.coords]
-        arrays[name] = array.assign_coords({dim: np.arange(array.sizes[dim]) for dim in bare})
+    placed, chain = on_one_chain(with_counts(list(arrays.values())))
+    arrays = dict(zip(arrays, placed, strict=True))
     if clash := [name for name in arrays if name in sizes]:
         raise ValueError(f"the correlator {clash[0]!r} has a dim's name. Pick one with key=.")
     if len({"period" in array.coords for array in arrays.values()}) > 1:
@@ -80,6 +89,9 @@ def _dataset(arrays: dict[str, xr.DataArray], options: ReadOptions) -> xr.Datase
             f"{listing(arrays)} have labels or periods that cannot share one Dataset "
             f"({str(error).partition('.')[0]}). Pick one with key=."
         ) from None
+    if chain:
+        options.note("The configurations are matched by their replica and number together.")
+        dataset = dataset.assign_coords(chain)
     merged = dataset.variables
     for name, array in arrays.items():
         merged[name].attrs = array.attrs

@@ -65,4 +65,4 @@ def template(key: str | None) -> re.Pattern[str] | None:
 def label_role(name: str, ndim: int) -> str | None:
     """ "t", "config" or "period", if an array of this name and rank labels its neighbours."""
     role = meaning(name.rpartition("/")[2])
-    return role if (role, ndim) in {("t", 1), ("config", 1), ("period", 0)} else None
+    return role if (role, ndim) in {("t", 1), ("config", 1), ("period", 0), ("period", 1)} else None

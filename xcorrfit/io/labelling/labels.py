@@ -1,5 +1,6 @@
 """The coordinates `config`, `t` and `period`."""
 
+import re
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
@@ -14,6 +15,8 @@ from xcorrfit.io.limits import MAX_LABELS
 from xcorrfit.io.vocabulary import is_unnamed
 
 Note = Callable[[str], None]
+# The arrays that label others, with their names, by the path of their group.
+Neighbours = dict[str, list[tuple[str, xr.DataArray]]]
 
 
 def config_coords(numbers: ArrayLike, replicas: ArrayLike | None = None) -> dict[str, Any]:
@@ -36,24 +39,41 @@ def whole_if_possible(labels: NDArray[Any]) -> NDArray[Any]:
 
 def split_off_labels(
     arrays: Mapping[str, xr.DataArray],
-) -> tuple[dict[str, xr.DataArray], dict[str, xr.DataArray]]:
+) -> tuple[dict[str, xr.DataArray], Neighbours]:
     """The data, and the arrays named like `t`, `config` or `period` that label it."""
-    labels = {name: array for name, array in arrays.items() if label_role(name, array.ndim)}
+    labels = {name: array for name, array in arrays.items() if _could_label(name, array)}
     data = {name: array for name, array in arrays.items() if name not in labels}
-    return (data, labels) if data else (labels, {})
+    neighbours: Neighbours = {}
+    for name, array in labels.items():
+        neighbours.setdefault(name[: name.rfind("/") + 1], []).append((name, array))
+    return (data, neighbours) if data else (labels, {})
 
 
-def with_neighbours(
-    name: str, array: xr.DataArray, labels: Mapping[str, xr.DataArray], note: Note
-) -> xr.DataArray:
+def _could_label(name: str, array: xr.DataArray) -> bool:
+    """Whether the values, too, are those of labels. "X(0)" may as well hold energies."""
+    role = label_role(name, array.ndim)
+    if role is None or array.dtype.kind not in "iuf":
+        return role == "config"
+    values = whole_if_possible(array.values)
+    if role == "period":
+        return values.size == 1
+    if values.dtype.kind == "i" or role == "config":
+        return values.dtype.kind == "i" and (role == "config" or len(set(values)) == len(values))
+    # Times in physical units.
+    steps = np.diff(values)
+    return bool(len(steps) and steps[0] > 0 and np.allclose(steps, steps[0], rtol=0.02, atol=0))
+
+
+def with_neighbours(name: str, array: xr.DataArray, labels: Neighbours, note: Note) -> xr.DataArray:
     """`array`, labelled by the nearest of `labels` in its own group or one above."""
-    for source in sorted(labels, key=lambda source: -source.count("/")):
-        role = str(label_role(source, labels[source].ndim))
-        if role in array.coords or not name.startswith(source[: source.rfind("/") + 1]):
+    groups = [name[: i + 1] for i in range(len(name) - 1, -1, -1) if name[i] == "/"]
+    for source, label in (pair for group in [*groups, ""] for pair in labels.get(group, ())):
+        role = str(label_role(source, label.ndim))
+        if role in array.coords:
             continue
-        values = whole_if_possible(labels[source].values)
+        values = whole_if_possible(label.values)
         if role == "period":
-            array = array.assign_coords(period=values)
+            array = array.assign_coords(period=values.item())
             continue
         free = [role] if role in array.dims else [dim for dim in array.dims if is_unnamed(dim)]
         fitting = [dim for dim in free if array.sizes[dim] == len(values)]
@@ -105,9 +125,15 @@ def with_labels(
             raise ValueError(f"{dim} {index[index.duplicated()][0]} appears twice. Remove one.")
     if period is not None:
         return array.assign_coords(period=period)
-    stored = array.attrs.get("period")
-    if "period" not in array.coords and isinstance(stored, int | np.integer):
-        array = array.assign_coords(period=int(stored))
+    if "period" in array.coords:
+        stored = array["period"].variable
+        array = array.assign_coords(period=stored.copy(data=whole_if_possible(stored.values)))
+    elif "period" in array.attrs:
+        stated = np.ravel(array.attrs["period"])
+        if len(stated) != 1 or not re.fullmatch(r"[1-9]\d{0,8}(\.0*)?", str(stated[0]).strip()):
+            note(f"The attribute period, {array.attrs['period']!r}, is no time extent, and unused.")
+            return array
+        array = array.assign_coords(period=int(float(stated[0])))
     if "period" in array.coords:
         note("The period is stored in the file.")
     return array

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from xcorrfit.io.evidence.axes import UNPROVEN
 from xcorrfit.io.evidence.verdict import find_axes
 from xcorrfit.io.labelling.keys import template
 from xcorrfit.io.labelling.separations import SEPARATION, of_one_length
@@ -18,7 +19,7 @@ from xcorrfit.io.vocabulary import CONFIG_WORD, listing
 _CONFIG_IN_NAME = re.compile(rf"[/_.]?(?<![a-z]){CONFIG_WORD}[_.-]?(\d+)", re.IGNORECASE)
 _NUMBER_IN_PATH = re.compile(r"(?:^|/)(?:t[_=]?)?(\d{1,15})(?=/|$)")
 # Hadrons does not promise the same order of channels in every run.
-_IDENTITY = ("gamma_snk", "gamma_src")
+_IDENTITY = ("gamma_snk", "gamma_src", "period")
 
 
 def stack_files(
@@ -142,7 +143,7 @@ def _by_template(
 
     def build(cell: tuple[str, ...]) -> tuple[xr.DataArray, str]:
         if cell in names:
-            return cells[cell].drop_attrs(deep=False), repr(names[cell])
+            return _bare(cells[cell]), repr(names[cell])
         field, values = list(labels.items())[len(cell)]
         parts, places = zip(*(build((*cell, value)) for value in values), strict=True)
         counted = field in ("config", "t") or (field == SEPARATION and "".join(values).isdecimal())
@@ -150,6 +151,12 @@ def _by_template(
         return _stacked(parts, places, field, options.lazy).assign_coords({field: coord}), places[0]
 
     return build(())[0]
+
+
+def _bare(array: xr.DataArray) -> xr.DataArray:
+    """Without the attrs that tell it from the others, which its labels now do."""
+    kept = {name: array.attrs[name] for name in ("period", UNPROVEN) if name in array.attrs}
+    return array.drop_attrs(deep=False).assign_attrs(kept)
 
 
 def _one_config(array: xr.DataArray, path: Path) -> xr.DataArray:
@@ -180,7 +187,9 @@ def _stacked(
             )
         differing = [name for name in model if not coords[name].equals(model[name])]
         moving |= {name for name in differing if not model[name].dims and name != "period"}
-        differing += [name for name in _IDENTITY if part.attrs.get(name) != first.attrs.get(name)]
+        differing += [
+            name for name in _IDENTITY if np.any(part.attrs.get(name) != first.attrs.get(name))
+        ]
         if odd := [name for name in differing if name not in moving]:
             raise ValueError(
                 f"{place} and {places[0]} differ in {odd[0]}, so they are not the same "

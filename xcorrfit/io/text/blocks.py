@@ -1,6 +1,5 @@
 """Configurations that are stacked one after another, with no column to number them."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -13,13 +12,8 @@ from xcorrfit.io.evidence.verdict import find_axes, is_imaginary_part
 from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.text.counting import counts, is_whole
 from xcorrfit.io.text.table import Table
-from xcorrfit.io.vocabulary import CONFIG_WORD, listing
 
 Codes = NDArray[np.intp]
-_WORD = re.compile(r"[^\W\d_]+")
-_CONFIG_NUMBER = re.compile(
-    rf"(?i)(?<![a-z]){CONFIG_WORD}[\W_]*(?:n[or]|num|number|id)?[\W_]*(\d{{1,15}})|^(\d{{1,15}})$"
-)
 
 
 def with_times(table: Table, options: ReadOptions) -> Table:
@@ -42,32 +36,9 @@ def with_times(table: Table, options: ReadOptions) -> Table:
     return replace(table, numbers=np.column_stack([times, table.numbers]), bare=frozenset({0}))
 
 
-def number_blocks(
-    times: Codes, labels: NDArray[Any] | None, groups: Codes, lines: NDArray[np.int64]
-) -> Codes:
-    """Each row's block within its group. Every block must have the same times in the same order."""
-    if not groups.any():
-        return _number(times, labels, lines)
-    blocks = np.empty(len(times), np.intp)
-    order = np.argsort(groups, kind="stable")
-    for rows in np.split(order, np.cumsum(np.bincount(groups))[:-1]):
-        blocks[rows] = _number(times[rows], labels, lines[rows])
-    return blocks
-
-
-def _number(times: Codes, labels: NDArray[Any] | None, lines: NDArray[np.int64]) -> Codes:
-    labels = np.arange(times.max() + 1) if labels is None else labels
-    length = int(np.argmax(times[1:] == times[0])) + 1 if len(times) > 1 else 1
-    if length > 1 and len(times) % length == 0 and pd.Index(times[:length]).is_unique:
-        table = times.reshape(-1, length)
-        if (table == table[0]).all():
-            return np.repeat(np.arange(len(table)), length)
-    return _number_or_refuse(times, labels, lines)
-
-
-def _number_or_refuse(times: Codes, labels: NDArray[Any], lines: NDArray[np.int64]) -> Codes:
-    position = np.arange(len(times))
-    changes = np.flatnonzero(np.diff(times))
+def number_blocks(times: Codes, labels: NDArray[Any], lines: NDArray[np.int64]) -> Codes:
+    """Each row's block. Every block must have the same times in the same order."""
+    position, changes = np.arange(len(times)), np.flatnonzero(np.diff(times))
     if len(changes) + 1 == np.count_nonzero(np.bincount(times)) and 2 * len(changes) < len(times):
         # Sorted by time: all configurations of one time, then of the next.
         runs = np.diff([-1, *changes, len(times) - 1])
@@ -75,25 +46,20 @@ def _number_or_refuse(times: Codes, labels: NDArray[Any], lines: NDArray[np.int6
             row = runs[: odd[0] + 1].sum() - 1
             raise ValueError(
                 f"line {lines[row]}: t = {labels[times[row]]} has {runs[odd[0]]} rows, but "
-                f"t = {labels[times[0]]} has {runs[0]}. The file may be cut short: mend it."
+                f"t = {labels[times[0]]} has {runs[0]}. A row is missing or doubled: mend the file."
             )
         return position % runs[0]
     again = np.flatnonzero(times == times[0])
     length = again[1] if len(again) > 1 else len(times)
-    first = pd.Index(times[:length])
-    if first.has_duplicates or length == 1 < len(times):
-        row = int(np.argmax(first.duplicated())) or 1
+    expected = np.resize(times[:length], len(times))
+    twice = np.flatnonzero(pd.Index(times[: max(length, 2)]).duplicated())
+    if len(twice) or len(wrong := np.flatnonzero(times != expected)):
+        row = twice[0] if len(twice) else wrong[0]
+        first = f"the first block (lines {lines[0]} to {lines[length - 1]})"
+        found = "comes twice" if len(twice) else f"where {first} has t = {labels[expected[row]]}"
         raise ValueError(
-            f"line {lines[row]}: t = {labels[times[row]]} comes twice in the first block, so a "
-            "row is missing or doubled. Mend the file."
-        )
-    expected = times[position % length]
-    if len(wrong := np.flatnonzero(times != expected)):
-        row = wrong[0]
-        raise ValueError(
-            f"line {lines[row]}: t = {labels[times[row]]}, where the first block (lines "
-            f"{lines[0]} to {lines[length - 1]}) has t = {labels[expected[row]]}. A row is "
-            "missing or doubled: mend the file."
+            f"line {lines[row]}: t = {labels[times[row]]}, {found}. A row is missing or doubled, "
+            "or the blocks are different correlators: mend or split the file."
         )
     if len(times) % length and times[0] == times[length - 1] + 1 and times[0] > times.min():
         raise ValueError(
@@ -103,48 +69,27 @@ def _number_or_refuse(times: Codes, labels: NDArray[Any], lines: NDArray[np.int6
     if left := len(times) % length:
         raise ValueError(
             f"line {lines[-1]}: the last block, from line {lines[-left]}, has {left} of the "
-            f"{length} times. The file is cut short: complete or remove that block."
+            f"{length} times. It is cut short, or another correlator: complete or remove it."
         )
     return position // length
 
 
-def block_labels(table: Table, blocks: Codes, options: ReadOptions) -> NDArray[np.int64] | None:
-    """The configuration numbers, if a remark such as "# config 1010" stands above every block."""
-    count = int(blocks[-1]) + 1
-    if not 2 <= count <= len(table.remarks) or (blocks[1] != 0 and len(blocks) > count):
+def stated_numbers(table: Table, role: str, blocks: Codes) -> NDArray[np.int64] | None:
+    """Each block's config or t, if a heading such as "# config 1010" stands above every one."""
+    stated = table.stated.get(role, ())
+    if len(stated) <= max(blocks.max(), 1):
         return None
-    starts = np.arange(count) * (len(blocks) // count)
-    lines = sorted(table.remarks)
-    above = np.searchsorted(table.lines[starts], lines)
-    found: dict[int, tuple[int, int]] = {}
-    wordings: dict[int, str] = {}
-    for block, line in zip(above.tolist(), lines, strict=True):
-        if block < len(starts):
-            wordings[block] = " ".join(_WORD.findall(table.remarks[line]))
-            if match := _CONFIG_NUMBER.search(table.remarks[line][:200]):
-                found[block] = int(match[1] or match[2]), line
-    if set(wordings.values()) == {"t"} and len(wordings) == len(starts) and not options.columns:
+    stated = np.asarray(stated)
+    first, last = np.empty((2, blocks.max() + 1), np.int64)
+    first[blocks[::-1]], last[blocks] = table.lines[::-1], table.lines
+    above, at_end = (np.searchsorted(stated[:, 0], x, side="right") - 1 for x in (first, last))
+    _, numbers, lines = stated[above].T
+    own = above.min() >= 0 and len(set(lines)) == len(lines) and len(set(stated[:, 1])) > 1
+    if not own or (numbers != stated[at_end, 1]).any():
+        return None
+    if len(twice := np.flatnonzero(pd.Index(numbers).duplicated())):
         raise ValueError(
-            f"line {lines[0]}: each block stands under a time, but the values do not bear that "
-            "out. If a block is one time, give columns=('config', 'value'); if it is one "
-            "configuration, columns=('t', 'value')."
+            f"line {lines[twice[0]]}: {role} {numbers[twice[0]]} is a duplicate of line "
+            f"{lines[np.argmax(numbers == numbers[twice[0]])]}. Remove one."
         )
-    kinds = list(dict.fromkeys(wordings[block] for block in wordings if block or len(starts) == 2))
-    if len(found) < len(starts):
-        if len(wordings) == len(starts) and len(kinds) > 1 and len(starts) > 2:
-            options.warn(
-                f"The blocks stand under different comments ({listing(map(repr, kinds), 3)}), but "
-                "all are read as configurations of one correlator. If they are not, split the file."
-            )
-        return None
-    if len({number for number, _ in found.values()}) == 1 and len(starts) > 2:
-        return None
-    seen: dict[int, int] = {}
-    for number, line in found.values():
-        if number in seen:
-            raise ValueError(
-                f"line {line}: config {number} is a duplicate of line {seen[number]}. Remove one."
-            )
-        seen[number] = line
-    options.note("The remark above each block gives its configuration number.")
-    return np.array(list(seen))
+    return numbers

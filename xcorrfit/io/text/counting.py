@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from xcorrfit.io.protocol import ReadOptions
@@ -10,49 +11,68 @@ from xcorrfit.io.text.table import Column, Table
 from xcorrfit.io.vocabulary import listing
 
 
-def label_columns(table: Table, options: ReadOptions, *, tagged: bool) -> list[int]:
+def label_columns(table: Table, known: list[int], options: ReadOptions, tagged: bool) -> list[int]:
     """The columns at either end that count, and the fixed ones that come before such a column."""
     if not table.words and is_whole(table.numbers):
-        return _among_whole_values(table)
+        return known or _among_whole_values(table)
+
+    def is_label(i: int) -> bool:
+        return i in known or i < len(options.columns or ()) or _is_label(table, i)
+
     lead = 0
     while lead < table.width - 1 and (
-        _is_label(table, lead) or is_whole(table.numbers[:, lead]) or _is_setting(table, lead)
+        is_label(lead) or is_whole(table.numbers[:, lead]) or _is_fixed_fraction(table, lead)
     ):
         lead += 1
-    end = max((i + 1 for i in range(lead) if _is_label(table, i)), default=0)
-    if end < lead and _is_setting(table, end):
-        if table.width - lead <= 2:
-            end = lead
-        elif not options.dims:
-            before = ("config",) * end if end < 2 else ("_",) * end
-            raise ValueError(
-                f"column {end + 1} is always {table.column(end)[0]:g}, like a quark mass, so it "
-                f"may be a label or data. Give dims=('config', 't') if it is data, or else skip "
-                f"it: columns={(*before, '_')}."
-            )
-    if end < lead and (
-        end in table.bare or (lead == end + 1 and is_small_whole(table.column(end)))
-    ):
-        column = table.column(end)
-        fixed = bool((column == column[0]).all())
-        if end > 0 and table.width - lead <= 2:
-            end = lead
-        elif fixed and (options.dims or len(column) == 1 or (tagged and end == 0)):
-            options.note(f"Column {end + 1} is always {column[0]:g}, and is taken for data.")
-        elif fixed or lead == end + 1:
-            before = ("config",) * end
-            raise ValueError(
-                f"column {end + 1} holds whole numbers ({listing(column[:4].astype(int))}) that do "
-                f"not count, so it may be labels or data. Give columns={before} if it is data, or "
-                f"else name it: columns={(*before, '_' if before or fixed else 'config')}."
-            )
+    end = max((i + 1 for i in range(lead) if is_label(i)), default=0)
+    if end < lead and _are_labels(table, end, lead, options, tagged):
+        end = lead
     tail = table.width
-    while tail - 1 > end and _is_label(table, tail - 1):
+    while tail - 1 > end and is_label(tail - 1):
         tail -= 1
     return [*range(end), *range(tail, table.width)]
 
 
-def _is_setting(table: Table, position: int) -> bool:
+def _are_labels(table: Table, at: int, lead: int, options: ReadOptions, tagged: bool) -> bool:
+    """Whether the columns from `at` to `lead`, which do not count, are labels all the same."""
+    column, fraction = table.column(at), _is_fixed_fraction(table, at)
+    fixed, alone = table.distinct(at) == 1, lead == at + 1
+    if not (fraction or at in table.bare or (alone and is_small_whole(column))):
+        return False
+    if table.width - lead <= 2 and (fraction or at > 0):
+        return True
+    if fixed and (options.dims or len(column) == 1 or (tagged and at == 0 and not fraction)):
+        options.note(f"Column {at + 1} is always {column[0]:g}, and is taken for data.")
+    elif fixed or alone:
+        axes = table.shape(range(lead, table.width)).axes
+        rows = ("config" if axes == (0, 1) else "t",) if axes and at < 2 and not tagged else None
+        ways = rows and (rows * at, (*rows * at, "_" if at or fixed else rows[0]))
+        how = "columns={} if it is data, or else columns={}".format(*ways) if ways else "columns="
+        whole = f"holds whole numbers ({listing(column[:4].astype(int))}) that do not count"
+        seen = f"is always {column[0]:g}, like a quark mass" if fraction else whole
+        raise ValueError(
+            f"column {at + 1} {seen}, so it may be labels or data. Name the labels with {how}."
+        )
+    return False
+
+
+def setting_columns(table: Table) -> list[int]:
+    """The columns in which a few fractions come in equal runs or in turn, as quark masses do."""
+    ends = {*range(table.width)[:8], *range(table.width)[-4:]} - set(table.words)
+    variety = {i: len(pd.unique(table.column(i)[:256])) for i in ends}
+    fractions = [i for i in ends if not is_whole(table.numbers[:, i])]
+    found = []
+    for i in (i for i in fractions if 2 * variety[i] <= max(variety[j] for j in fractions)):
+        codes, labels = pd.factorize(table.column(i))
+        run = max(1, int(np.argmax(codes != 0)))
+        in_turn = np.array_equal(codes, np.arange(len(codes)) // run % max(len(labels), 1))
+        in_runs = (np.diff(codes) >= 0).all() and len(labels) * 8 <= len(codes)
+        if codes.min() == 0 < codes.max() and (in_turn or in_runs) and not _is_label(table, i):
+            found.append(i)
+    return found
+
+
+def _is_fixed_fraction(table: Table, position: int) -> bool:
     """Whether a column holds one fraction throughout, beside values that scatter."""
     if position in table.words or len(table.lines) < 3:
         return False
@@ -90,11 +110,8 @@ def cycles(table: Table, position: int) -> bool:
 
 def is_whole(values: NDArray[Any]) -> bool:
     """Whether all values are whole numbers, small enough for that to be no accident."""
-
-    def whole(part: NDArray[Any]) -> bool:
-        return bool(np.all((np.abs(part) < 2**31) & (part == np.round(part.real))))
-
-    return whole(values[:64]) and whole(values)
+    parts = (values[:64], values)
+    return all(np.all((np.abs(x) < 2**31) & (x == np.round(x.real))) for x in parts)
 
 
 def is_small_whole(column: Column) -> bool:

@@ -18,12 +18,14 @@ _WHOLE = re.compile(r"[+-]?\d{1,15}(?:\.0*)?", re.ASCII)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(?:[eEdD]?[+-]?\d+)?")
 # With its thousands grouped, or its sign behind it or as brackets.
 _MISSPELT = re.compile(r"[(+-]?(?:\d{1,3}(?:[ .,']\d{3})+|\d+)[.,]\d+(?:[eE][+-]?\d+)?[)-]?")
+# What programs write in place of a number: an overflow, an error, a missing value.
+_NO_NUMBER = re.compile(r"(?i)\*+|#[A-Z/0]+[!?]|#?N/?A|null|[+-]?(nan\W?[a-z]+\W?|1\.#\w+)")
 _PAIR = re.compile(rf"\( *({_REAL}) *, *({_REAL}) *\)", re.IGNORECASE)
 # Not the number in "conf #12".
 _INLINE_COMMENT = re.compile(r"[ \t,;][#!](?<![^ \t,;][,;][#!])(?!(?<=[a-z] #)\d).*")
-# MATLAB's 1+2i, and Julia's 1 + 2im.
-_IMAGINARY_UNIT = re.compile(rf"(?<=[\d.]) ?([+-]) ?({_UNSIGNED})im?(?!\w)")
-_COLON = re.compile(r"(?m)^([ \t]*\d+):(?=[ \t]+[+-]?[\d.])")
+# MATLAB's 1+2i, Julia's 1 + 2im, and 1+i(2).
+_IMAGINARY_UNIT = re.compile(rf"(?<=[\d.]) ?([+-]) ?(?:({_UNSIGNED})im?(?!\w)|i\*?\(({_REAL})\))")
+_COLON = re.compile(r"(?m)^([ \t]*\d+)(?::(?=[ \t]+[+-]?[\d.])|\|(?=[^|\s]+ +[+-]?\d[^|\n]*$))")
 _ASSIGNMENT = re.compile(r"([^\s=,;]+)[ \t]*=[ \t]*([^\s=,;]+)[ \t,;]*")
 _LOST_EXPONENT = re.compile(r"[+-](?<=\d[+-])\d{3}(?![\w.])")
 _QUOTED_COMMA = re.compile(r'"([+-]?\d+),(\d+(?:[eEdD][+-]?\d+)?)"')
@@ -34,7 +36,8 @@ _SWAP = str.maketrans(",.", ".,")
 class Dialect:
     """`delimiter` is None for white space; `brackets` is gvar's [a, b]; `pairs` C++'s (re,im).
 
-    `unit_i` is 1+2i, `colon` is "12: 0.5", and `keys` are the names in "t=12 C=0.5".
+    `unit_i` is 1+2i, `colon` is "12: 0.5", and `keys` are the names in "t=12 C=0.5". Under
+    a header of so many `cells`, an empty one is a missing value.
     """
 
     delimiter: str | None = None
@@ -45,6 +48,7 @@ class Dialect:
     unit_i: bool = False
     colon: bool = False
     keys: tuple[str, ...] = ()
+    cells: int = 0
 
     def normalise(self, text: str) -> str:
         """`text`, line for line, with numbers as NumPy spells them, but for Fortran's."""
@@ -53,9 +57,9 @@ class Dialect:
             row = r"(?m)^[ \t]*" + r"[ \t,;]+".join(fields) + r"[ \t,;]*$"
             text = re.sub(row, lambda match: " ".join(match.groups()), text)
         if self.colon:
-            text = _COLON.sub(r"\1", text)
+            text = _COLON.sub(r"\1 ", text)
         if self.unit_i:
-            text = _IMAGINARY_UNIT.sub(r"\1\2j", text)
+            text = _IMAGINARY_UNIT.sub(r"\1\2\3j", text).replace("++", "+")
         if self.pairs:
             text = _PAIR.sub(r"\1+\2j", text).replace("++", "+")
         if self.brackets:
@@ -63,8 +67,18 @@ class Dialect:
             text = re.sub(r"(?m)^(\S+[ \t]+|[ \t]*)\[(.*)\][ \t]*$", _unbracket, text)
         if self.quoted_commas:
             text = _QUOTED_COMMA.sub(r"\1.\2", text)
+        mark = str(self.delimiter)
+        if self.cells and any(gap in f"{text}\n" for gap in (mark * 2, f"{mark}\n", f"{mark}NA")):
+            text = "\n".join(map(self._filled, text.split("\n")))
         # Swapped, not replaced: beside decimal commas a point groups thousands, and must fail.
         return text.translate(_SWAP) if self.decimal_comma else text
+
+    def _filled(self, line: str) -> str:
+        cells = [cell.strip() for cell in line.split(self.delimiter)]
+        if len(cells) != self.cells or not any(is_number(x.replace(",", ".")) for x in cells):
+            return line
+        first, *rest = cells
+        return str(self.delimiter).join([first, *("nan" if x in ("", "NA") else x for x in rest)])
 
     def as_written(self, word: str) -> str:
         """A field of normalised text, as the file has it."""
@@ -112,7 +126,20 @@ def is_measurement(field: str) -> bool:
 
 def is_word(field: str) -> bool:
     """Whether `field` could be a label, being no number in any spelling."""
-    return not is_number(field) and not (len(field) > 5 and _MISSPELT.fullmatch(field))
+    misspelt = len(field) > 5 and _MISSPELT.fullmatch(field)
+    return not (is_number(field) or misspelt or _NO_NUMBER.fullmatch(field))
+
+
+def is_ruled(line: str, width: int, length: int) -> bool:
+    """Whether `line` is empty or ruled, and no row of `width` or `length` that overflowed."""
+    stars = "*" in line and not line.strip("* \t,;|")
+    overflowed = stars and (1 < width == len(re.findall(r"\*+", line)) or len(line) == length)
+    return not overflowed and RULE.fullmatch(line) is not None
+
+
+def outline(line: str) -> str:
+    """`line` with every number made the same."""
+    return re.sub(r"[+-]?\d+([.,]\d+)?([eE][+-]?\d+)?", "0", " ".join(line.split()))
 
 
 def from_fortran(text: str) -> str:
@@ -125,9 +152,9 @@ def from_fortran(text: str) -> str:
     return _LOST_EXPONENT.sub(restore, text).replace("D", "e").replace("d", "e")
 
 
-def sniff(lines: list[str]) -> Dialect:
-    """The dialect under which most of `lines`, the file's first, are numbers."""
-    lines = [line[:2000] for line in lines[-12:]]
+def sniff(everything: list[str]) -> Dialect:
+    """The dialect under which most of these lines, the file's first, are numbers."""
+    lines = [line[:2000] for line in everything[-12:]]
     sample = "\n".join(lines)
     if keys := _keys(lines):
         return Dialect(keys=keys)
@@ -149,7 +176,17 @@ def sniff(lines: list[str]) -> Dialect:
             options = [replace(option, **spelling) for option in options]
     if all(map(_DECIMAL_COMMA.fullmatch, lines)) and _is_one_column(lines):
         return Dialect(decimal_comma=True)
-    return max(options, key=lambda dialect: _score(dialect, lines))
+    best = max(options, key=lambda dialect: _score(dialect, lines))
+    return replace(best, cells=_cells_under_a_header(everything, best))
+
+
+def _cells_under_a_header(lines: list[str], dialect: Dialect) -> int:
+    """The cells of a row, if a line with no measurement comes first and names the last of them."""
+    width = len(lines[-1].split(dialect.delimiter))
+    first = next(line for line in lines if len(line.split(dialect.delimiter)) == width)
+    names = dialect.split(dialect.normalise(first))
+    named = len(names) == width and not any(map(is_measurement, names))
+    return width if named and dialect.delimiter and not is_number(names[0]) else 0
 
 
 def _keys(lines: list[str]) -> tuple[str, ...]:

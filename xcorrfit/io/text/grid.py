@@ -13,38 +13,44 @@ from xcorrfit.io.labelling.labels import config_coords, whole_if_possible
 from xcorrfit.io.lazy import joined
 from xcorrfit.io.limits import check_expansion
 from xcorrfit.io.protocol import ReadOptions
-from xcorrfit.io.text.blocks import block_labels, number_blocks
+from xcorrfit.io.text.blocks import Codes, number_blocks, stated_numbers
 from xcorrfit.io.text.plan import Plan
 from xcorrfit.io.text.table import Table
-from xcorrfit.io.vocabulary import PARTS, listing
+from xcorrfit.io.vocabulary import PARTS, is_parameter, is_setting, listing
 
-Codes = NDArray[np.intp]
+Index = dict[str, Codes]
+Labels = dict[str, Any]
 ALWAYS_DIMS = ("t", "config", "operator", "source", "sink", "ensemble")
 
 
 def fill_grid(table: Table, plan: Plan, options: ReadOptions) -> dict[str, xr.DataArray]:
     """The correlators of `table`. In `plan.index`, column -1 stands for the row's own number."""
-    codes: dict[str, Codes] = {}
-    labels: dict[str, NDArray[Any]] = {}
+    for i in set(table.words) & {*plan.across, *(i for at in plan.values.values() for i in at)}:
+        raise ValueError(
+            f"line {table.lines[0]}: column {i + 1} should hold numbers, but has "
+            f"{table.words[i][0][:40]!r}. Mend the file, or name the columns with columns=."
+        )
+    codes: Index = {}
+    labels: Labels = {}
     for name, position in plan.index.items():
-        if position < 0:
-            codes[name] = np.arange(len(table.lines))
-        else:
+        if position >= 0:
             codes[name], labels[name] = _factorise(table, position, name)
+    channels = [name for name, position in plan.index.items() if position in plan.channels]
+    for name in set(plan.index) - set(codes):
+        codes = {name: _occurrence(_combined(codes, channels, len(table.lines)))} | codes
     if "config" in labels and (np.diff(pd.unique(codes["config"])) < 0).any():
         options.note("The configurations are not in the order of their numbers, and are sorted.")
     coords = _merge_replicas(codes, labels)
-    coords |= _demote(codes, labels, options)
+    coords |= _demote(codes, labels, channels, options)
     present = {*codes, *([plan.along] if plan.across else [])}
     if plan.across and plan.along in codes:
-        raise ValueError(
-            f"both a column and the row lie along {plan.along}. Check dims=, columns=."
-        )
+        raise ValueError(f"a column and the row both lie along {plan.along}. Check columns=.")
     if "t" not in present:
         codes["t"] = _occurrence(_combined(codes, list(codes), len(table.lines)))
     elif "config" not in present and -1 not in plan.index.values():
         _count_configurations(table, codes, labels, options)
-    _check_complete(table, codes, labels)
+    _label_by_headings(table, codes, labels, options)
+    _check_complete(table, codes, labels, options)
     dims = sorted(codes, key=lambda dim: {"config": 0, "t": 1}.get(dim, 2))
     shape = [int(codes[dim].max()) + 1 for dim in dims]
     check_expansion(8 * math.prod(shape), 8 * len(table.lines), "Check the index columns.")
@@ -62,9 +68,7 @@ def fill_grid(table: Table, plan: Plan, options: ReadOptions) -> dict[str, xr.Da
             name: xr.DataArray(spread(joined(*part) if part[1:] else part[0]), coords, dims)
             for name, part in parts.items()
         }
-    first, last = plan.across[0], plan.across[-1]
-    contiguous = last - first + 1 == len(plan.across)
-    values = table.numbers[:, slice(first, last + 1) if contiguous else list(plan.across)]
+    values = table.columns(plan.across)
     if PARTS in (options.dims or ()):
         if values.shape[1] % 2 or values.dtype.kind == "c":
             raise ValueError(f"{values.shape[1]} columns are not pairs of real numbers: see dims=.")
@@ -95,7 +99,7 @@ def _factorise(table: Table, position: int, name: str) -> tuple[Codes, NDArray[A
     return codes, labels.astype(str)
 
 
-def _merge_replicas(codes: dict[str, Codes], labels: dict[str, NDArray[Any]]) -> dict[str, Any]:
+def _merge_replicas(codes: Index, labels: Labels) -> Labels:
     """Make one dim of (replica, config), and give its coordinates."""
     if not {"replica", "config"} <= set(labels) or len(labels["replica"]) == 1:
         return {}
@@ -105,16 +109,14 @@ def _merge_replicas(codes: dict[str, Codes], labels: dict[str, NDArray[Any]]) ->
     return config_coords(labels["config"], labels.pop("replica")[pairs // size])
 
 
-def _demote(
-    codes: dict[str, Codes], labels: dict[str, NDArray[Any]], options: ReadOptions
-) -> dict[str, Any]:
+def _demote(codes: Index, labels: Labels, channels: list[str], options: ReadOptions) -> Labels:
     """Take out of `codes` the columns that are no dims, and give them as coordinates."""
-    coords: dict[str, Any] = {}
+    coords: Labels = {}
     for name in [name for name in codes if name in labels and name not in ("t", "config")]:
         size = len(labels[name])
         if size == 1:
             coords[name] = labels[name][0]
-        elif name in ALWAYS_DIMS:
+        elif name in ALWAYS_DIMS or name in channels:
             continue
         elif host := _host(name, codes, labels):
             coords[name] = (host, labels[name][_lookup(codes[host], codes[name])])
@@ -126,19 +128,25 @@ def _demote(
     return coords
 
 
-def _host(name: str, codes: dict[str, Codes], labels: dict[str, NDArray[Any]]) -> str | None:
+def _host(name: str, codes: Index, labels: Labels) -> str | None:
     """The dim whose label fixes that of the column `name`, as a configuration does its source."""
     for dim in codes:
-        if dim == name or (dim not in ALWAYS_DIMS and name != "period"):
-            continue
-        along = _lookup(codes[dim], codes[name])
-        if not np.array_equal(along[codes[dim]], codes[name]):
-            continue
-        # A few long stretches of configurations are ensembles, which must not be mixed.
-        stretches = np.count_nonzero(np.diff(along)) + 1
-        if dim != "config" or name == "replica" or 2 * stretches > len(along):
-            return dim
+        if (
+            dim != name
+            and (dim in ALWAYS_DIMS or name == "period")
+            and _fixes(codes[dim], codes[name])
+        ):
+            # A few long stretches of configurations are ensembles, which must not be mixed.
+            along = _lookup(codes[dim], codes[name])
+            restless = 2 * (np.count_nonzero(np.diff(along)) + 1) > len(along)
+            setting = is_parameter(name) and 2 * len(labels[name]) <= len(along)
+            if dim != "config" or name == "replica" or (restless and not setting):
+                return dim
     return None
+
+
+def _fixes(keys: Codes, values: Codes) -> bool:
+    return np.array_equal(_lookup(keys, values)[keys], values)
 
 
 def _lookup(keys: Codes, values: Codes) -> Codes:
@@ -147,7 +155,7 @@ def _lookup(keys: Codes, values: Codes) -> Codes:
     return table
 
 
-def _combined(codes: dict[str, Codes], dims: list[str], rows: int) -> Codes:
+def _combined(codes: Index, dims: list[str], rows: int) -> Codes:
     """One code for each combination of the labels of `dims`."""
     combined = codes[dims[0]] if dims else np.zeros(rows, np.intp)
     for dim in dims[1:]:
@@ -159,13 +167,13 @@ def _occurrence(keys: Codes) -> Codes:
     return pd.Series(keys).groupby(keys).cumcount().to_numpy()
 
 
-def _count_configurations(
-    table: Table, codes: dict[str, Codes], labels: dict[str, NDArray[Any]], options: ReadOptions
-) -> None:
+def _count_configurations(table: Table, codes: Index, labels: Labels, options: ReadOptions) -> None:
     """With no column for them, each repetition of the times is a configuration."""
     others = [dim for dim in codes if dim != "t"]
     groups = _combined(codes, others, len(table.lines))
-    blocks = number_blocks(codes["t"], labels.get("t"), groups, table.lines)
+    blocks, times = np.empty_like(groups), labels.get("t", np.arange(codes["t"].max() + 1))
+    for rows in pd.Series(groups).groupby(groups).indices.values() if others else [slice(None)]:
+        blocks[rows] = number_blocks(codes["t"][rows], times, table.lines[rows])
     if options.one_config:
         spare = [dim for dim in options.dims or () if dim not in (*codes, "config", PARTS)]
         if blocks.any() and not spare:
@@ -175,20 +183,40 @@ def _count_configurations(
             )
         codes.update(dict.fromkeys(spare[:1], blocks))
         return
-    if not blocks.any() and (unknown := [dim for dim in others if dim not in ALWAYS_DIMS]):
+    unknown = [x for x in others if x not in ALWAYS_DIMS and _may_be_config(x, labels[x])]
+    if unknown and not blocks.any() and options.columns is None:
         raise ValueError(
             f"no column is named config, and no time recurs within {listing(unknown)}. Say which "
             "column counts the configurations with columns=."
         )
     codes["config"] = blocks
     options.note(f"The times come {blocks.max() + 1} times over: once for each configuration.")
-    if not others and (found := block_labels(table, blocks, options)) is not None:
-        order, labels["config"] = pd.factorize(found, sort=True)
-        codes["config"] = order[blocks]
 
 
-def _check_complete(table: Table, codes: dict[str, Codes], labels: dict[str, NDArray[Any]]) -> None:
-    """Each configuration of an ensemble must have every point of that ensemble, once."""
+def _may_be_config(name: str, labels: NDArray[Any]) -> bool:
+    """An unknown name may be, unless its labels are fractions; a lone letter, if they are large."""
+    whole = labels.dtype.kind == "i"
+    if is_parameter(name):
+        return len(name) == 1 and whole and labels.min() >= 10
+    return whole or (labels.dtype.kind != "f" and not all(map(is_setting, labels)))
+
+
+def _label_by_headings(table: Table, codes: Index, labels: Labels, options: ReadOptions) -> None:
+    guessed = "config" in codes and "config" not in labels and "t" in labels and not options.columns
+    if guessed and stated_numbers(table, "t", codes["config"]) is not None:
+        raise ValueError(
+            "each block stands under a time, but the values do not bear that out. With columns=, "
+            "call the column of labels 'config' if a block is one time, or else 't'."
+        )
+    for role in sorted({"config", "t"} & set(codes) - set(labels)):
+        if (found := stated_numbers(table, role, codes[role])) is not None:
+            options.note(f"The remark above each block gives its {role}.")
+            order, labels[role] = pd.factorize(found, sort=True)
+            codes[role] = order[codes[role]]
+
+
+def _check_complete(table: Table, codes: Index, labels: Labels, options: ReadOptions) -> None:
+    """A configuration that has a correlator must have each of its times, once."""
     rows = len(table.lines)
 
     def describe(row: int, dims: list[str]) -> str:
@@ -199,9 +227,8 @@ def _check_complete(table: Table, codes: dict[str, Codes], labels: dict[str, NDA
     points = _combined(codes, within, rows)
     config = codes["config"] if "config" in codes else np.zeros(rows, np.intp)
     cells = config * (points.max() + 1) + points
-    if not (cells[1:] > cells[:-1]).all() and len(
-        twice := np.flatnonzero(pd.Index(cells).duplicated())
-    ):
+    if not pd.Index(cells).is_unique:
+        twice = np.flatnonzero(pd.Index(cells).duplicated())
         earlier = table.lines[np.argmax(cells == cells[twice[0]])]
         raise ValueError(
             f"line {table.lines[twice[0]]}: {describe(twice[0], list(codes))} is a duplicate of "
@@ -209,28 +236,25 @@ def _check_complete(table: Table, codes: dict[str, Codes], labels: dict[str, NDA
         )
     if rows == (config.max() + 1) * (points.max() + 1):
         return
-    apart = [
-        dim
-        for dim in within
-        if dim == "ensemble"
-        or (dim not in ALWAYS_DIMS and (_lookup(config, codes[dim])[config] == codes[dim]).all())
-    ]
-    ensemble = _combined(codes, apart, rows)
-    sample = pd.factorize(ensemble * (config.max() + 1) + config)[0]
-    expected = np.bincount(ensemble[np.unique(points, return_index=True)[1]])[ensemble]
-    short = np.flatnonzero(np.bincount(sample)[sample] < expected)
-    if not len(short):
-        return
-    holders = np.bincount(points)[points]
-    if len(stray := np.flatnonzero(holders == 1)) and sample.max() > 1 and not apart:
+    others = [dim for dim in within if dim != "t"]
+    channel = _combined(codes, others, rows)
+    measured = pd.factorize(channel * (config.max() + 1) + config)[0]
+    length = np.bincount(_lookup(points, channel))[channel]
+    # Ensembles share no configurations.
+    apart = "ensemble" in codes or any(_fixes(config, codes[dim]) for dim in others)
+    stray = np.flatnonzero(np.bincount(points)[points] == 1)
+    if len(stray) and config.max() > 1 and not apart:
         raise ValueError(
             f"line {table.lines[stray[0]]}: no other configuration has "
             f"{describe(stray[0], within)}. Mend the label, or remove the row."
         )
-    own = np.flatnonzero(sample == sample[short[0]])
-    lacking = np.flatnonzero((ensemble == ensemble[own[0]]) & ~np.isin(points, points[own]))
-    raise ValueError(
-        f"line {table.lines[own[-1]]}: {describe(own[0], ['config'])} ends without "
-        f"{describe(lacking[0], within)}, which line {table.lines[lacking[0]]} has for another. "
-        "The file may be cut short: complete or remove that configuration."
-    )
+    if len(short := np.flatnonzero(np.bincount(measured)[measured] < length)):
+        own = np.flatnonzero(measured == measured[short[0]])
+        lacking = np.argmax((channel == channel[own[0]]) & ~np.isin(points, points[own]))
+        raise ValueError(
+            f"line {table.lines[own[-1]]}: {describe(own[0], ['config'])} ends without "
+            f"{describe(int(lacking), within)}, which line {table.lines[lacking]} has for another. "
+            "Complete or remove that configuration."
+        )
+    if not apart:
+        options.warn(f"Not every configuration has each {listing(others)}. The gaps are NaN.")

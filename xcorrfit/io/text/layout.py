@@ -1,69 +1,108 @@
-"""From tables to correlators: split by tag, settle the columns, fill the grid."""
+"""From tables to correlators: split by heading and by tag, settle the columns, fill the grid."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xcorrfit.io.evidence.verdict import find_axes
+from xcorrfit.io.evidence.axes import UNPROVEN
+from xcorrfit.io.labelling.joining import join_labelled
 from xcorrfit.io.protocol import ReadOptions, ignore
 from xcorrfit.io.text.blocks import with_times
 from xcorrfit.io.text.grid import fill_grid
-from xcorrfit.io.text.inference import infer_plan
-from xcorrfit.io.text.plan import plan_from_names
-from xcorrfit.io.text.table import Table
-from xcorrfit.io.vocabulary import CONFIG_WORD
+from xcorrfit.io.text.headings import WORDS, labelled
+from xcorrfit.io.text.rules import choose_plan
+from xcorrfit.io.text.table import Column, Table
+from xcorrfit.io.vocabulary import CONFIG_WORD, is_parameter, listing
+
+Arrays = dict[str, xr.DataArray]
 
 
-def correlators(tables: list[Table], options: ReadOptions) -> dict[str, xr.DataArray]:
+def correlators(tables: list[Table], options: ReadOptions) -> Arrays:
     """The correlators in a file's rows, by name."""
-    if not tables:
-        raise ValueError("it has no rows of numbers.")
+    tables, labels = labelled(tables, options)
+    if labels.empty:
+        return _of_one_heading(tables, options)
+    options.note(f"Titles or comments tell correlators apart, by their {listing(labels)}.")
+    codes, kinds = pd.MultiIndex.from_frame(labels).factorize()
+    parts = _split(tables, lambda x: codes[np.searchsorted(labels.index, x.lines, "right") - 1])
+    cells: dict[str, dict[tuple[str, ...], xr.DataArray]] = defaultdict(dict)
+    for code, part in parts.items():
+        own = dict(zip(labels, kinds[code], strict=True))
+        title = own.pop(WORDS, "")
+        for tag, array in _of_one_heading(part, options).items():
+            cells[f"{title}/{tag}" if title and tag else title or tag][(*own.values(),)] = array
+        options = replace(options, note=ignore)
+    pieces = {" ".join([name, *at]).strip(): x for name in cells for at, x in cells[name].items()}
+    _check_in_step(pieces, options)
+    return {name: join_labelled(found, list(own)) for name, found in cells.items()}
+
+
+def _of_one_heading(tables: list[Table], options: ReadOptions) -> Arrays:
     table = tables[0]
-    named = options.columns or table.header
     tagged = 0 in table.words and not (options.columns or _header_has_index(table))
-    if len(tables) == 1 and (not tagged or _tags_are_configurations(table, options)):
-        return _read(table, options, tagged=False)
-    if named and options.columns:
-        raise ValueError("its rows have several lengths, which columns= cannot name. Leave it out.")
+    if not tagged or (len(tables) == 1 and _tags_are_configurations(table, options)):
+        return _read(_of_one_width(tables, "fields", "the other rows have"), options, tagged=False)
     options.note("Each row begins with the tag of its correlator.")
-    arrays, first_options = {}, options
-    for tag, rows in _by_tag(tables).items():
+    arrays, each = {}, options
+    for tag, part in _split(tables, lambda x: x.words[0]).items():
+        rows = _of_one_width(list(map(_untagged, part)), f"values for {tag!r}", "the others have")
         if rows.width == 1 and not options.one_config:
             arrays[tag] = xr.DataArray(rows.numbers[:, 0], dims="config")
         else:
-            (arrays[tag],) = _read(rows, options, tagged=True).values()
-            if len(arrays) == 1 and not (options.dims or options.one_config):
-                _check_rows_are_configurations(tag, arrays[tag])
-            options = replace(options, note=ignore)
+            for name, array in (found := _read(rows, each, tagged=True)).items():
+                arrays[f"{tag}/{name}" if len(found) > 1 else tag] = array
+            each = replace(each, note=ignore)
     if len(tables) == 1 and _tags_name_streams(arrays, options):
-        return _read(table, first_options, tagged=False)
-    sizes = {tag: array.sizes.get("config", 1) for tag, array in arrays.items() if array.ndim > 1}
-    if len(set(sizes.values())) > 1 and options.key is None:
-        few, many = min(sizes, key=sizes.__getitem__), max(sizes.values())
-        options.warn(
-            f"The tag {few!r} has {sizes[few]} configurations, where another has {many}. Rows are "
-            "matched in order, so the tags are out of step if any but the last are missing."
-        )
+        return _read(table, options, tagged=False)
+    _check_in_step(arrays, options)
     return arrays
 
 
-def _read(table: Table, options: ReadOptions, *, tagged: bool) -> dict[str, xr.DataArray]:
+def _read(table: Table, options: ReadOptions, *, tagged: bool) -> Arrays:
     table = with_times(table, options)
-    plan = plan_from_names(table, options) or infer_plan(table, options, tagged=tagged)
+    plan = choose_plan(table, options, tagged=tagged)
     arrays = fill_grid(table, plan, options)
-    _check_counts_in_header(table, next(iter(arrays.values())), options)
+    first = next(iter(arrays.values()))
+    if not _check_counts_in_header(table, first, options) and plan.question:
+        first.attrs[UNPROVEN] = plan.question
     return arrays
+
+
+def _split(tables: list[Table], keys: Callable[[Table], Column]) -> dict[Any, list[Table]]:
+    """The rows under each key, in the order in which the keys first come."""
+    parts: dict[Hashable, list[Table]] = defaultdict(list)
+    for table in tables:
+        for key, rows in pd.Series(table.lines).groupby(keys(table)).indices.items():
+            parts[key].append(table.take(rows))
+    return dict(sorted(parts.items(), key=lambda item: min(x.lines[0] for x in item[1])))
+
+
+def _untagged(table: Table) -> Table:
+    words = {i - 1: column for i, column in table.words.items() if i}
+    header, bare = table.header and table.header[1:], frozenset(i - 1 for i in table.bare)
+    return replace(table, numbers=table.numbers[:, 1:], words=words, header=header, bare=bare)
+
+
+def _of_one_width(tables: list[Table], what: str, others: str) -> Table:
+    usual, *rest = sorted(tables, key=lambda x: (-len(x.lines), -x.width))
+    if odd := min(rest, key=lambda x: x.lines[0], default=None):
+        cut = odd.width < usual.width and odd.lines[0] == max(x.lines[-1] for x in tables)
+        raise ValueError(
+            f"line {odd.lines[0]}: {odd.width} {what}, where {others} {usual.width}. "
+            f"{'The row may be cut short. ' * int(cut)}Mend it, or put # before it."
+        )
+    return usual
 
 
 def _header_has_index(table: Table) -> bool:
     """Whether the header names more than a tag and the times of a row."""
-    if table.header is None:
-        return False
-    first, *rest = table.header
+    first, *rest = table.header or ("tag",)
     numbered = all(re.search(r"\d\W?$", name) for name in rest)
     return not (numbered and first.lower() in ("tag", "key", "name", "label"))
 
@@ -73,60 +112,44 @@ def _tags_are_configurations(table: Table, options: ReadOptions) -> bool:
     if all(re.fullmatch(rf"(?i)(.*[\W_])?{CONFIG_WORD}[\W_]?\d+", tag) for tag in tags):
         return True
     distinct = len(tags) == len(table.lines) > 2 and not options.one_config
-    return distinct and len({re.sub(r"\d+", "0", tag) for tag in tags}) == 1
+    return distinct and len(_outlines(list(tags))) == 1
 
 
-def _check_rows_are_configurations(tag: str, array: xr.DataArray) -> None:
-    if not array.coords and array.ndim == 2 and find_axes(array.variable).axes == (1, 0):
-        raise ValueError(
-            f"a tagged row is a configuration, but the values of {tag!r} change from row to row "
-            "as they do in time. Give dims=('t', 'config') for a row per time, or else "
-            "dims=('config', 't')."
-        )
-
-
-def _tags_name_streams(arrays: dict[str, xr.DataArray], options: ReadOptions) -> bool:
+def _tags_name_streams(arrays: Arrays, options: ReadOptions) -> bool:
     """Whether the tags are like a.1010 and b.2020, with one configuration to each."""
     if options.one_config or any(array.sizes.get("config", 1) > 1 for array in arrays.values()):
         return False
-    outlines = Counter(re.sub(r"\d+", "0", tag) for tag in arrays)
-    return min(outlines.values()) > 2 and len({len(outline) for outline in outlines}) == 1
+    outlines = _outlines(list(arrays))
+    return len(set(map(len, outlines))) == 1 and min(outlines.values()) > 2
 
 
-def _by_tag(tables: list[Table]) -> dict[str, Table]:
-    found: dict[str, Table] = {}
-    for table in tables:
-        codes, tags = pd.factorize(table.words[0])
-        order = np.argsort(codes, kind="stable")
-        rest = replace(
-            table,
-            numbers=table.numbers[:, 1:],
-            words={i - 1: column for i, column in table.words.items() if i},
-            header=table.header and table.header[1:],
-            bare=frozenset(i - 1 for i in table.bare),
+def _outlines(tags: list[str]) -> Counter[str]:
+    """The tags without their numbers, but for those of a setting, as in pion_p100 or m0.05."""
+
+    def blank(field: re.Match[str]) -> str:
+        return field[0] if is_parameter(field[1]) else f"{field[1]}0"
+
+    return Counter(re.sub(r"([a-zA-Z]*[_=]?)\d+(?:\.\d+)?", blank, tag) for tag in tags)
+
+
+def _check_in_step(arrays: Arrays, options: ReadOptions) -> None:
+    sizes = {tag: array.sizes.get("config", 1) for tag, array in arrays.items() if array.ndim > 1}
+    if len(set(sizes.values())) > 1 and options.key not in arrays:
+        few = min(sizes, key=sizes.__getitem__)
+        order = " Rows are matched in order, so they are out of step unless the last are missing."
+        options.warn(
+            f"{few!r} has {sizes[few]} configurations, where another has {max(sizes.values())}."
+            + order * ("config" not in arrays[few].coords)
         )
-        for tag, rows in zip(tags, np.split(order, np.cumsum(np.bincount(codes))), strict=False):
-            part = rest.take(rows)
-            if tag in found:
-                odd, usual = sorted((part, found[tag]), key=lambda x: (len(x.lines), -x.lines[0]))
-                raise ValueError(
-                    f"line {odd.lines[0]}: {odd.width} values for {tag!r}, where line "
-                    f"{usual.lines[0]} has {usual.width}. The row may be cut short: mend it, or "
-                    "put # before it."
-                )
-            found[tag] = part
-    return dict(sorted(found.items(), key=lambda item: item[1].lines[0]))
 
 
-def _check_counts_in_header(table: Table, array: xr.DataArray, options: ReadOptions) -> None:
-    """Hold a first line "N T ..." against what follows: it shows a loss of whole blocks."""
+def _check_counts_in_header(table: Table, array: xr.DataArray, options: ReadOptions) -> bool:
+    """Hold a first line "N T 1 L 1" against what follows. True if its third number says complex."""
     number, line = next(iter(table.remarks.items()), (0, ""))
     match = re.fullmatch(r"(\d+)[\s,;]+(\d+)([\s,;][\d\s,;.+-]*)?", line)
-    if not match or table.header or not {"config", "t"} <= set(array.dims) or options.one_config:
-        return
-    promised, extent = int(match[1]), int(match[2])
-    if array.sizes["t"] in (extent, extent // 2 + 1) and promised > array.sizes["config"]:
-        options.warn(
-            f"Line {number} seems to promise {promised} configurations, but "
-            f"{array.sizes['config']} follow. The file may be cut short."
-        )
+    times = (int(match[2]), int(match[2]) // 2 + 1) if match and not table.header else ()
+    if not match or array.sizes.get("t") not in times:
+        return False
+    if int(match[1]) > (n := array.sizes.get("config", np.inf)) and not options.one_config:
+        options.warn(f"Line {number} seems to promise {match[1]} configurations, but {n} follow.")
+    return re.findall(r"[^\s,;]+", line)[2::2] == ["1", "1"]

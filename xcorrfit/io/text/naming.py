@@ -5,12 +5,13 @@ from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from xcorrfit.io.text.counting import is_whole
 from xcorrfit.io.text.table import Table
-from xcorrfit.io.vocabulary import CONFIG_WORD, meaning
+from xcorrfit.io.vocabulary import CONFIG_WORD, is_counter, meaning
+
+SKIP = ("_", "-", "", "skip")
 
 
 def roles_of(names: list[str], table: Table) -> list[str | None]:
@@ -20,12 +21,17 @@ def roles_of(names: list[str], table: Table) -> list[str | None]:
     if len(times) > 1:
         # Beside t, a fixed T or Nt is the lattice's.
         for i in times:
-            roles[i] = "t" if len(pd.unique(table.column(i))) > 1 else None
+            roles[i] = "t" if table.distinct(i) > 1 else None
     letters = [name.lower() for name in names]
     if "r" in letters and holds_labels(table, letters.index("r")):
         roles[letters.index("r")] = None  # a distance
     elif "r" in letters and "i" in letters and not holds_labels(table, letters.index("i")):
         roles[letters.index("i")] = "im"
+    counters = [i for i, name in enumerate(names) if is_counter(name) and holds_labels(table, i)]
+    if counters and "config" not in roles:
+        numbers_rows = "t" in roles and table.distinct(counters[-1]) == len(table.lines)
+        if table.distinct(counters[-1]) > 1 and not numbers_rows:
+            roles[counters[-1]] = "config"
     return roles
 
 

@@ -5,17 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import NDArray
 
-from xcorrfit.io.evidence.verdict import find_axes
 from xcorrfit.io.protocol import ReadOptions
-from xcorrfit.io.text.counting import counts
-from xcorrfit.io.text.naming import holds_labels, numbered_family, numbered_names, roles_of
+from xcorrfit.io.text.counting import counts, setting_columns
+from xcorrfit.io.text.naming import SKIP, holds_labels, numbered_family, numbered_names, roles_of
 from xcorrfit.io.text.table import Table
-from xcorrfit.io.vocabulary import is_counter, listing, meaning
+from xcorrfit.io.vocabulary import is_parameter, listing, meaning
 
-SKIP = ("_", "-", "", "skip")
 INDEX_ROLES = ("t", "config", "replica", "operator", "source", "sink", "ensemble", "period")
 _PART = re.compile(
     r"(?i)(re|real|im|imag)(?:[\W_]+(.+?)\W?)?|(.+?)[\W_]+(re|real|im|imag)\W?|(Re|Im)((?-i:[A-Z]).*)"
@@ -28,6 +25,8 @@ class Plan:
 
     In a long table, `values` gives each correlator's column, or its real and imaginary ones. In
     a wide table, the columns `across` lie along the dim `along`, with `labels` if it has them.
+    `channels` are the index columns that must be dims, and `question` is to be asked unless the
+    values show that two columns are one complex value.
     """
 
     index: dict[str, int]
@@ -35,6 +34,8 @@ class Plan:
     across: tuple[int, ...] = ()
     along: str = "t"
     labels: NDArray[np.int64] | None = None
+    channels: tuple[int, ...] = ()
+    question: str = ""
 
 
 def plan_from_names(table: Table, options: ReadOptions) -> Plan | None:
@@ -43,14 +44,6 @@ def plan_from_names(table: Table, options: ReadOptions) -> Plan | None:
     if names is None:
         return None
     roles = roles_of(names, table)
-    if "config" not in roles:
-        counters = [
-            i for i, name in enumerate(names) if is_counter(name) and holds_labels(table, i)
-        ]
-        if counters and len(pd.unique(table.column(counters[-1]))) > 1:
-            distinct = len(pd.unique(table.column(counters[-1]))) == len(table.lines)
-            if "t" not in roles or not distinct:
-                roles[counters[-1]] = "config"
     if options.columns is None and not {"t", "config", "re"} & set(roles):
         return None
     index: dict[str, int] = {}
@@ -73,28 +66,21 @@ def plan_from_names(table: Table, options: ReadOptions) -> Plan | None:
     if len(set(names) - set(SKIP)) < sum(name not in SKIP for name in names):
         raise ValueError(f"the columns {listing(names)} repeat a name. Name them with columns=.")
     unnamed = tuple(range(len(names), table.width))
-    if not rest and unnamed:
-        if {"t", "config"} <= set(index) or not {"t", "config"} & set(index):
-            return None if not index else _refuse_no_value(names)
+    down = {"t", "config"} & set(index)
+    if not rest and unnamed and not down:
+        return None
+    source = "the header" if options.columns is None else "columns="
+    options.note(f"The rule 'named columns' fits, since {source} has {listing(names)}.")
+    if not rest and unnamed and len(down) == 1:
         return _wide(index, unnamed, None, options)
     if not rest:
-        spare = [
-            name for name in index if name not in INDEX_ROLES and index[name] not in table.words
-        ]
-        if not spare:
-            return _refuse_no_value(names)
+        spare = [x for x in index if x not in INDEX_ROLES and index[x] not in table.words]
+        if not spare or unnamed:
+            raise ValueError("no column holds the values. Name one 'value' with columns=.")
         rest = [index.pop(spare[-1])]
-    source = "The header names" if options.columns is None else "columns= names"
-    options.note(
-        f"{source} the columns {listing(names)}{'; the rest are skipped' * bool(unnamed)}."
-    )
-    if words := [i for i in rest if i in table.words]:
-        raise ValueError(
-            f"line {table.lines[0]}: the column {names[words[0]]!r} should hold numbers, but has "
-            f"{table.words[words[0]][0]!r}. Mend the file, or name the columns with columns=."
-        )
+    if unnamed:
+        options.note(f"The other {len(unnamed)} columns are skipped.")
     numbered = len(rest) > 1 and numbered_names([names[i] for i in rest])
-    down = {"t", "config"} & set(index)
     by_time = down == {"t"} and not options.one_config
     if by_time and numbered and numbered[0] == "other":
         # c1, c2 beside times that start again are correlators, not configurations.
@@ -144,7 +130,7 @@ def _by_values(
 ) -> dict[str, int]:
     """`index`, unless the name in the corner is that of the numbers beside it, not below it."""
     said = "t" if "t" in index else "config"
-    verdict = find_axes(xr.Variable(("row", "column"), table.numbers[:256, rest]))
+    verdict = table.shape(rest)
     if verdict.axes != ((0, 1) if said == "t" else (1, 0)) or len(index) > 1:
         return index
     options.note(f"The header's first name is that of the numbers beside it: {verdict.seen}.")
@@ -171,6 +157,8 @@ def _is_index(table: Table, position: int, names: list[str], roles: list[str | N
     column = table.column(position)
     if _PART.fullmatch(names[position]) or np.isnan(column).any():
         return False
+    if is_parameter(names[position]) and position in setting_columns(table):
+        return True
     if "t" not in roles:
         numbered = re.search(r"\d\W?$", names[position])
         return not numbered and holds_labels(table, position)
@@ -181,7 +169,7 @@ def _is_index(table: Table, position: int, names: list[str], roles: list[str | N
     if holds_labels(table, position) and counts(column):
         return True
     # Noiseless values repeat too, but they follow the time.
-    distinct = len(pd.unique(column))
+    distinct = table.distinct(position)
     at_one_time = len(pd.unique(column[time == time[0]]))
     return times > 1 and distinct * times <= len(column) and at_one_time == distinct
 
@@ -209,7 +197,7 @@ def _values(
     options: ReadOptions,
 ) -> dict[str, tuple[int, ...]]:
     errors = [i for i in rest if roles[i] == "error" or re.search(r"(?i)[\W_]err(or)?$", names[i])]
-    one_block = "t" in index and len(pd.unique(table.column(index["t"]))) == len(table.lines)
+    one_block = "t" in index and table.distinct(index["t"]) == len(table.lines)
     if errors and one_block and not options.one_config:
         raise ValueError(
             f"the column {names[errors[0]]!r} shows that it holds averages. A correlated fit "
@@ -237,9 +225,3 @@ def _values(
         name = stem or (names[i] if len(real) > 1 else "")
         values[name] = (i, imaginary.pop(stem)) if stem in imaginary else (i,)
     return values | {names[i]: (i,) for i in imaginary.values()}
-
-
-def _refuse_no_value(names: list[str]) -> Plan:
-    raise ValueError(
-        f"none of the columns {listing(names)} holds the values. Name one 'value' with columns=."
-    )

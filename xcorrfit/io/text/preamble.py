@@ -5,26 +5,25 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from xcorrfit.io.text.dialect import (
-    COMMENT,
-    RULE,
-    Dialect,
-    is_measurement,
-    is_number,
-    is_word,
-    sniff,
-)
+from xcorrfit.io.text import dialect as spelling
+from xcorrfit.io.text.dialect import COMMENT, RULE, Dialect, is_measurement, is_number, is_word
 from xcorrfit.io.text.header import find_header, is_row_of_labels
+from xcorrfit.io.vocabulary import is_parameter, meaning
 
 SAMPLE_ROWS, SAMPLE_FIELDS = 200, 4000
 # Labels stand within so many columns of either end of a row.
 MARGIN = 64
+Row = list[str]
+_RUN_TOGETHER = re.compile(r"[\d+-]*\.\d{3}[\deE+-]*\.\d{3}[\d.eE+-]*")
 _LINE = re.compile(r"[^\n]+")
 
 
 @dataclass(frozen=True)
 class Preamble:
-    """The data starts at character `offset`, on `line`, with `width` fields and these `words`."""
+    """The data starts at character `offset`, on `line`, with `width` fields and these `words`.
+
+    A row is `length` characters long, and `titles` are the outlines of the lines that are none.
+    """
 
     dialect: Dialect
     offset: int
@@ -35,58 +34,52 @@ class Preamble:
     is_complex: bool
     header: tuple[str, ...] | None
     remarks: dict[int, str]
+    length: int
+    titles: set[str]
 
 
 def read_preamble(text: str) -> Preamble:
     """What the first lines show. A line that could be a damaged row is never taken for a title."""
-    comments, sample = {}, {}
-    size = 0
+    comments, sample, ruled, size = {}, {}, {}, 0
     for number, offset, line in _lines(text):
         if COMMENT.match(line):
             comments[number] = line
-        elif not RULE.fullmatch(line):
+        elif RULE.fullmatch(line):
+            ruled[number] = offset, line
+        else:
             sample[number] = offset, line
             size += len(line) // 16
             if len(sample) >= SAMPLE_ROWS or (size > SAMPLE_FIELDS and len(sample) > 7):
                 break
     if nested := [n for n, (_, line) in sample.items() if re.match(r"\S*\s*\[\s*\[", line)]:
         raise ValueError(f"line {nested[0]}: nested lists are not read. Save them as HDF5 or .npz.")
-    dialect = sniff([line for _, line in sample.values()]) if sample else Dialect()
+    dialect = spelling.sniff([line for _, line in sample.values()]) if sample else Dialect()
     rows = {n: dialect.split(dialect.normalise(line)) for n, (_, line) in sample.items()}
+    settings = _settings(rows)
+    rows = {n: row for n, row in rows.items() if n not in settings}
     body = _body(list(rows.values()))
-    width = len(body[0])
+    width, length = len(body[0]), next(len(sample[n][1]) for n in rows if rows[n] is body[0])
     # Tagged rows differ in length, so all of them have a say on the first column.
     firsts = [row[0] for row in rows.values() if any(map(is_measurement, row[1:]))]
     ends = sorted({*range(width)[:MARGIN], *range(width)[-MARGIN:]})
     columns = {i: [row[i] for row in body] for i in ends}
     columns[0] = firsts if len(firsts) > len(body) else columns[0]
     words = tuple(i for i, column in columns.items() if _holds_words(column))
-    numbers = list(rows)
-    first = next(
-        (
-            n
-            for i, n in enumerate(numbers)
-            if _is_data(rows[n], body, words, rows, numbers[i + 1 :])
-        ),
-        None,
-    )
-    if first is None:
-        # No row is plainly data, so none that is like the rest may be passed over as a title.
-        first = next(n for n, row in rows.items() if row in body)
-    titles = {n: line for n, (_, line) in sample.items() if n < first}
-    remarks = dict(sorted(({n: c for n, c in comments.items() if n < first} | titles).items()))
+    listed = list(rows.values())
+    starts = (n for i, n in enumerate(rows) if _is_data(rows[n], body, words, listed[i + 1 :]))
+    # If no row is plainly data, none that is like the rest may be passed over as a title.
+    first = next(starts, None) or next(n for n, row in rows.items() if row in body)
+    first = min([first, *(n for n in ruled if not spelling.is_ruled(ruled[n][1], width, length))])
+    titles = {n: line for n, (_, line) in sample.items() if n < first or n in settings}
+    remarks = dict(sorted(item for item in (comments | titles).items() if item[0] < first))
     data = [row for n, row in rows.items() if n >= first and len(row) == width]
-    return Preamble(
-        dialect,
-        sample[first][0],
-        first,
-        width,
-        words,
-        frozenset(i for i in ends if all(row[i].lstrip("+-").isdigit() for row in data)),
-        any(f.endswith(("j", "j)")) and is_number(f) for row in body[:8] for f in row[-MARGIN:]),
-        dialect.keys or find_header(remarks, dialect, body),
-        remarks,
-    )
+    bare = frozenset(i for i in ends if all(row[i].lstrip("+-").isdigit() for row in data))
+    unit = any(x.endswith(("j", "j)")) and is_number(x) for row in body[:8] for x in row[-MARGIN:])
+    header = dialect.keys or find_header(remarks, dialect, body)
+    remarks |= {n: line for n, (_, line) in ruled.items() if n < first}
+    outlines = {spelling.outline(dialect.trim(dialect.normalise(x))) for x in titles.values()}
+    start = (sample | ruled)[first][0], first
+    return Preamble(dialect, *start, width, words, bare, unit, header, remarks, length, outlines)
 
 
 def _lines(text: str) -> Iterator[tuple[int, int, str]]:
@@ -97,7 +90,21 @@ def _lines(text: str) -> Iterator[tuple[int, int, str]]:
         yield number, match.start(), match[0].strip()
 
 
-def _body(rows: list[list[str]]) -> list[list[str]]:
+def _settings(rows: dict[int, Row]) -> set[int]:
+    """The lines such as "mass 0.1", which are short, and fewer than the rows beneath them."""
+    kinds = Counter("" if is_number(row[0]) else row[0] for row in rows.values() if row)
+    return {
+        n
+        for n, row in rows.items()
+        if 2 <= len(row) <= (6 if len(row[0]) > 3 else 2)
+        and (meaning(row[0]) == "config" or (is_parameter(row[0]) and row[0].isalpha()))
+        and kinds[row[0]] < max(kinds.values())
+        and (len(row) == 2 or kinds[""] == max(kinds.values()))
+        and is_number(row[1])
+    }
+
+
+def _body(rows: list[Row]) -> list[Row]:
     """The rows of the width that holds most of the numbers."""
     measured = [row for row in rows if any(map(is_measurement, row))]
     numeric = [row for row in rows if any(map(is_number, row))]
@@ -113,29 +120,22 @@ def _body(rows: list[list[str]]) -> list[list[str]]:
 
 def _holds_words(fields: list[str]) -> bool:
     words = sum(map(is_word, fields))
-    return 2 * words > len(fields) or (
-        # Labels such as 1, g5, g1: but one word among whole numbers is a slip.
-        words > 3 and not any(map(is_measurement, fields))
-    )
+    # Labels such as 1, g5, g1: but one word among whole numbers is a slip.
+    return 2 * words > len(fields) or (words > 3 and not any(map(is_measurement, fields)))
 
 
-def _is_data(
-    row: list[str],
-    body: list[list[str]],
-    words: tuple[int, ...],
-    rows: dict[int, list[str]],
-    later: list[int],
-) -> bool:
+def _is_data(row: Row, body: list[Row], words: tuple[int, ...], below: list[Row]) -> bool:
     """Whether `row` is a row of data, sound or not, rather than a title or a header."""
-    same_width = len(row) == len(body[0])
+    same_width, measured = len(row) == len(body[0]), any(map(is_measurement, body[-1]))
     if is_row_of_labels(row, body):
         return False
     row = row[:MARGIN]
     numeric = [field for field in row if is_number(field)]
-    if same_width and not numeric and not all(map(is_word, row)):
-        return True
     others = [field for i, field in enumerate(row) if not (i in words and (same_width or not i))]
-    if not numeric or any(re.search(r"[=:]$|^=", field) for field in others):
+    if not numeric:
+        run_together = any(_RUN_TOGETHER.fullmatch(field[:80]) for field in row)
+        return run_together or (same_width and not all(map(is_word, row)))
+    if any(re.search(r"[=:]$|^=", field) for field in others):
         return False
     if any(map(is_measurement, numeric)):
         if len(body[0]) <= 3 < len(row) and not words and not any(map(is_measurement, row[:2])):
@@ -143,14 +143,17 @@ def _is_data(
         tagged = words == (0,) and len(numeric) == len(row) - 1
         return same_width or tagged or 2 * len(numeric) > len(row)
     if not same_width:
-        return not any(map(is_measurement, body[-1])) and len(numeric) == len(row) > 2
-    if not words and not is_number(row[0]):
-        return False
-    if len(numeric) == len(row) <= 3 and later and any(map(is_measurement, body[-1])):
+        whole_values = not measured and len(numeric) == len(row) > 2
+        return whole_values or _has_lost_its_values(row, len(body[0]), below)
+    if len(numeric) == len(row) <= 3 and below and below[0] and measured:
         # "N T" above `t value`, unless it is the first time, with a whole value.
-        following = [rows[n][0] for n in later if rows[n]]
-        falls = following[0].isdigit() and row[0].isdigit() and int(row[0]) > int(following[0])
+        falls = below[0][0].isdigit() and row[0].isdigit() and int(row[0]) > int(below[0][0])
         return not (falls and row[1].isdigit() and int(row[1]) > 1)
-    return all(is_number(field) for i, field in enumerate(row) if i not in words) or (
-        is_number(row[0]) and 0 not in words
-    )
+    return all(map(is_number, others)) or (is_number(row[0]) and 0 not in words)
+
+
+def _has_lost_its_values(row: Row, width: int, below: list[Row]) -> bool:
+    """Whether a short row begins a count that the next two rows go on with."""
+    columns = zip(row, *below[:2], strict=False) if len(row) < width and below[1:] else ()
+    counts = [list(map(int, x)) for x in columns if all(map(str.isdecimal, x))]
+    return any(b - a == c - b > 0 for a, b, c in counts)

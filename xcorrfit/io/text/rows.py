@@ -1,7 +1,9 @@
 """From lines to tables, block by block: NumPy parses, and Python only explains a failure."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -10,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from xcorrfit.io.protocol import ReadOptions
-from xcorrfit.io.text.dialect import COMMENT, RULE, from_fortran, is_number
+from xcorrfit.io.text.dialect import COMMENT, from_fortran, is_number, is_ruled, outline
 from xcorrfit.io.text.preamble import Preamble, read_preamble
 from xcorrfit.io.text.table import Table
 from xcorrfit.io.text.truncation import check_last_number
@@ -18,15 +20,16 @@ from xcorrfit.io.text.truncation import check_last_number
 BLOCK_CHARACTERS = 2**21
 _SKIPPED = re.compile(rf"\n(?!\d)[ \t,;|]*(?:{COMMENT.pattern}|(?=\n))")
 
-Piece = tuple[NDArray[Any], NDArray[np.int64], dict[int, NDArray[Any]]]
+Lines = NDArray[np.int64]
+Piece = tuple[NDArray[Any], Lines, dict[int, NDArray[Any]]]
 
 
 def parse_tables(text: str, options: ReadOptions) -> list[Table]:
-    """The file's rows: one table, or one for each width where rows begin with a tag."""
+    """The file's rows: one table, or one for each width."""
     top = read_preamble(text)
     options.note(top.dialect.describe())
     for number, line in top.remarks.items():
-        if not COMMENT.match(line):
+        if not COMMENT.match(line) and any(map(str.isalnum, line)):
             options.note(f"Line {number} is a title or header, not data: {line[:60]!r}.")
     remarks = dict(top.remarks)
     pieces: dict[int, list[Piece]] = {}
@@ -34,6 +37,8 @@ def parse_tables(text: str, options: ReadOptions) -> list[Table]:
         for piece in _parse_block(block, first, top, remarks):
             pieces.setdefault(piece[0].shape[1], []).append(piece)
     check_last_number(text, top.dialect, options)
+    if not pieces:
+        raise ValueError("it has no rows of numbers.")
     tables = []
     for width, parts in pieces.items():
         numbers, lines = (np.concatenate([part[i] for part in parts]) for i in (0, 1))
@@ -65,13 +70,10 @@ def _parse_block(block: str, first: int, top: Preamble, remarks: dict[int, str])
         index += framed.count("\n", at, match.start())
         at = match.start()
         skipped.append(index)
-        if remark := lines[index].strip(" \t,;|"):
+        if remark := lines[index].strip(" \t,;|") or lines[index].strip():
             remarks[first + index] = top.dialect.as_written(remark)
-    if skipped:
-        kept: list[str] = []
-        for before, after in pairwise([-1, *skipped, len(lines)]):
-            kept += lines[before + 1 : after]
-        lines, numbers = kept, np.delete(numbers, skipped)
+    numbers = np.delete(numbers, skipped)
+    lines = np.delete(np.array(lines, object), skipped).tolist()
     if not lines:
         return []
     if lines[0].rstrip().endswith(top.dialect.delimiter or "\n"):
@@ -83,42 +85,34 @@ def _parse_block(block: str, first: int, top: Preamble, remarks: dict[int, str])
 
 
 def _parse_untidy(
-    lines: list[str], numbers: NDArray[np.int64], top: Preamble, remarks: dict[int, str]
+    lines: list[str], numbers: Lines, top: Preamble, remarks: dict[int, str]
 ) -> list[Piece]:
     """Rows with trailing comments, headers that recur, tags of several lengths, or a fault."""
     dialect = top.dialect
-    titles = {
-        _outline(dialect.trim(dialect.normalise(line)))
-        for line in top.remarks.values()
-        if not COMMENT.match(line)
-    }
-    tagged = top.words == (0,) and top.header is None
-    ends = {0, top.width - 1} - set(top.words)
-    groups: dict[int, tuple[list[str], list[int]]] = {}
+    # Under a title of words alone, so many other words are the next title.
+    plain = {len(x.split()) for x in top.titles if "0" not in x[-1:]} - {top.width}
+    ragged = top.header is None and top.words in ((), (0,))
+    ends = {0, top.width - 1} - set(top.words) if top.titles else set()
+    groups: dict[int, dict[int, str]] = defaultdict(dict)
     for line, number in zip(lines, numbers.tolist(), strict=True):
         line = dialect.trim(line)
-        if RULE.fullmatch(line):
+        if is_ruled(line, top.width, top.length):
             continue
         fields = line.split(dialect.delimiter) if '"' not in line else dialect.split(line)
         width = len(fields)
-        if (
-            titles
-            and (width != top.width or not all(is_number(fields[i].strip()) for i in ends))
-            and _outline(line) in titles
-        ):
+        sound = width == top.width and all(is_number(fields[i].strip()) for i in ends)
+        wordy = width != top.width and len(line.split()) in plain and not re.search(r"\b\d", line)
+        if not sound and top.titles and (wordy or outline(line) in top.titles):
             remarks[number] = dialect.as_written(line)
             continue
-        if width != top.width and not (tagged and width > 1):
+        if width != top.width and not (ragged and width > len(top.words)):
             _check_fields(line, number, top)
-            raise ValueError(
-                f"line {number}: {width} fields, where the other rows have {top.width}. The row "
-                "may be cut short: mend it, or put # before it."
-            )
-        group = groups.setdefault(width, ([], []))
-        group[0].append(line)
-        group[1].append(number)
+            found = f"{width} fields, where the other rows have {top.width}"
+            raise ValueError(f"line {number}: {found}. Mend it, or put # before it.")
+        groups[width][number] = line
     pieces = []
-    for width, (rows, row_numbers) in groups.items():
+    for width, group in groups.items():
+        rows, row_numbers = list(group.values()), list(group)
         piece = _load(rows, np.array(row_numbers), width, top)
         if piece is None:
             for row, number in zip(rows, row_numbers, strict=True):
@@ -128,14 +122,10 @@ def _parse_untidy(
             piece = _load(rows, np.array(row_numbers), width, top, "\x00")
         if piece is None:
             raise ValueError(
-                f"line {row_numbers[0]}: the rows from here on mix ways of writing numbers."
+                f"line {row_numbers[0]}: from here on, the numbers' spelling is mixed."
             )
         pieces.append(piece)
     return pieces
-
-
-def _outline(line: str) -> str:
-    return re.sub(r"\d+", "0", " ".join(line.split()))
 
 
 def _check_fields(line: str, number: int, top: Preamble) -> None:
@@ -149,44 +139,30 @@ def _check_fields(line: str, number: int, top: Preamble) -> None:
 
 
 def _load(
-    lines: list[str],
-    numbers: NDArray[np.int64],
-    width: int,
-    top: Preamble,
-    delimiter: str | None = None,
+    lines: list[str], numbers: Lines, width: int, top: Preamble, mark: str = ""
 ) -> Piece | None:
     """Rows of `width` fields, or None if any is something else."""
     if not lines[0].strip():
         return None
     kind = complex if top.is_complex else float
-    edges = sorted({0, width, *top.words, *(i + 1 for i in top.words)})
-    spans = list(pairwise(edges))
-    dtype = np.dtype(
-        [(str(a), object) if a in top.words else (str(a), kind, (b - a,)) for a, b in spans]
-    )
-    settings: dict[str, Any] = {
-        "delimiter": delimiter or top.dialect.delimiter,
-        "comments": None,
-        "quotechar": None if delimiter else '"',
-    }
+    spans = list(pairwise(sorted({0, width, *top.words, *(i + 1 for i in top.words)})))
+    dtype = [(str(a), object) if a in top.words else (str(a), kind, (b - a,)) for a, b in spans]
+    marks: Any = {"delimiter": mark or top.dialect.delimiter, "quotechar": None if mark else '"'}
+    load: Any = partial(np.loadtxt, ndmin=1, comments=None, **marks)
     try:
-        rows = np.loadtxt(lines, dtype, ndmin=1, **settings)
+        rows = load(lines, np.dtype(dtype))
         words = {i: rows[str(i)] for i in top.words}
     except ValueError:
         try:
-            rows = np.loadtxt(
-                from_fortran("\n".join(lines)).split("\n"), dtype, ndmin=1, **settings
-            )
-            words = {
-                i: np.loadtxt(lines, object, usecols=i, ndmin=1, **settings) for i in top.words
-            }
+            rows = load(from_fortran("\n".join(lines)).split("\n"), np.dtype(dtype))
+            words = {i: load(lines, object, usecols=i) for i in top.words}
         except ValueError:
             return None
     if len(rows) != len(lines):
         return None
     if not top.words:
         return rows["0"], numbers, {}
-    values = np.zeros((len(rows), width), kind)
+    values = np.full((len(rows), width), np.nan, kind)
     for a, b in spans:
         if a not in top.words:
             values[:, a:b] = rows[str(a)]
@@ -196,8 +172,5 @@ def _load(
 def _tidy(column: NDArray[Any], top: Preamble) -> NDArray[Any]:
     """Labels as they were meant: no padding, and no apostrophe that guards a formula."""
     codes, labels = pd.factorize(column)
-    meant = [
-        re.sub(r"^'(?='*\s*[=+@-])", "", top.dialect.as_written(label).strip().strip('"'))
-        for label in labels
-    ]
-    return np.array(meant, object)[codes]
+    bare = (top.dialect.as_written(label).strip().strip('"') for label in labels)
+    return np.array([re.sub(r"^'(?='*\s*[=+@-])", "", label) for label in bare], object)[codes]

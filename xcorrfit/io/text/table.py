@@ -1,10 +1,15 @@
 """Rows of equal width, as parsed and before anything is made of them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 from numpy.typing import NDArray
+
+from xcorrfit.io.evidence.verdict import Verdict, find_axes
 
 Column = NDArray[Any]
 
@@ -13,9 +18,10 @@ Column = NDArray[Any]
 class Table:
     """Fields of a file, by row and column.
 
-    `numbers` has shape (rows, columns), with zeros in the columns that `words` holds. `lines`
-    is each row's line in the file, and `remarks` the comments and titles by theirs. `bare` holds
-    the columns whose first rows are written with digits alone.
+    `numbers` has shape (rows, columns), with NaN in the columns that `words` holds. `lines` is
+    each row's line in the file, and `remarks` the comments and titles by theirs. `bare` holds
+    the columns whose first rows are written with digits alone. `stated` has the config or t that
+    headings give, as rows of (the first line that it holds for, the number, its own line).
     """
 
     numbers: NDArray[Any]
@@ -24,10 +30,7 @@ class Table:
     header: tuple[str, ...] | None = None
     remarks: dict[int, str] = field(default_factory=dict)
     bare: frozenset[int] = frozenset()
-
-    @classmethod
-    def of_array(cls, values: NDArray[Any]) -> Self:
-        return cls(values, np.arange(1, len(values) + 1))
+    stated: dict[str, NDArray[np.int64]] = field(default_factory=dict)
 
     @property
     def width(self) -> int:
@@ -37,6 +40,18 @@ class Table:
         """A column of labels: words or real numbers."""
         return self.words[position] if position in self.words else self.numbers[:, position].real
 
-    def take(self, rows: NDArray[np.intp]) -> Self:
+    def columns(self, positions: Sequence[int]) -> NDArray[Any]:
+        """Columns of values, in ascending order; with no copy if they stand together."""
+        span = self.numbers[:, positions[0] : positions[-1] + 1]
+        return span if span.shape[1] == len(positions) else self.numbers[:, list(positions)]
+
+    def shape(self, positions: Sequence[int]) -> Verdict:
+        """What these columns' values show of the axes (row, column)."""
+        return find_axes(xr.Variable(("row", "column"), self.columns(positions)))
+
+    def distinct(self, position: int) -> int:
+        return len(pd.unique(self.column(position)))
+
+    def take(self, rows: NDArray[Any]) -> Self:
         words = {position: column[rows] for position, column in self.words.items()}
         return replace(self, numbers=self.numbers[rows], lines=self.lines[rows], words=words)

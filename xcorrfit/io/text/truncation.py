@@ -22,21 +22,21 @@ def check_last_number(text: str, dialect: Dialect, options: ReadOptions) -> None
         before = rows[-1][:-1]
     before = [field for field in before if is_measurement(field) and field[-1].isdigit()]
     field = rows[-1][-1]
-    if before and is_number(field) and "j" not in field and _looks_cut(field, before):
-        line = text.count("\n") + 1
-        raise ValueError(
-            f"line {line}: the file ends in {field!r} with no line end, after numbers like "
-            f"{before[-1]!r}, so it seems cut short. If it is whole, end the line."
-        )
-    options.note("The last line has no line end, but its last number looks whole.")
+    if not (before and is_number(field) and "j" not in field and _looks_cut(field, before)):
+        options.note("The last line has no line end, but its last number looks whole.")
+        return
+    line = text.count("\n") + 1
+    seen = f"the file ends in {field!r} with no line end, after numbers like {before[-1]!r}"
+    # A few numbers, none of which ends in 0, may be written with as many digits as each needs.
+    if len(before) >= 30 or any(re.search(r"0$|[eEdD+]|\d-", x) for x in before):
+        raise ValueError(f"line {line}: {seen}, so it seems cut short. If not, end the line.")
+    options.warn(f"In line {line}, {seen}. Check that it is whole, and end the line.")
 
 
 def _looks_cut(field: str, before: list[str]) -> bool:
     outlines = {re.sub(r"\d", "0", x.lstrip("+-")).replace("+", "-") for x in before}
     outline = re.sub(r"\d", "0", field.lstrip("+-")).replace("+", "-")
-    if outline in outlines:
-        return False
-    if not any(other.startswith(outline) for other in outlines):
+    if outline in outlines or not any(other.startswith(outline) for other in outlines):
         return False
     if len(before) > 1 and len(outlines) == 1:
         return True

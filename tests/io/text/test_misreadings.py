@@ -1,0 +1,169 @@
+"""No value is made up, no row is dropped, no imaginary part is assumed, and advice is right."""
+
+import ast
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_array_equal
+
+from tests.io.layouts import correlator, lines, text
+from xcorrfit.io.read import inspect_file, read
+
+PION = correlator(6, 8)
+NOISE = PION * np.random.default_rng(1).normal(size=PION.shape) / 100
+
+
+def table(rows):
+    return "".join(" ".join(map(str, row)) + "\n" for row in rows)
+
+
+def stacked(*columns):
+    return table((t, *(x[c, t] for x in columns)) for c in range(len(columns[0])) for t in range(8))
+
+
+def test_complex_numbers_with_a_bracketed_part(save):
+    rows = (" ".join(f"{z.real}+i({z.imag})" for z in row) for row in PION + 1j * NOISE)
+    found = read(save("".join(f"{10 * i}|{row}\n" for i, row in enumerate(rows))))
+    assert_array_equal(found, PION + 1j * NOISE)
+
+
+@pytest.mark.parametrize("columns", [None, ("config",)])
+@pytest.mark.parametrize("word", ["1.02x", "********", "-nan(ind)"])
+def test_a_column_that_is_not_parsed_is_never_zeros(word, columns, save):
+    path = save(table((i, word, *row) for i, row in enumerate(PION)))
+    if word == "1.02x" and columns is None:
+        assert read(path)["column_2"] == word
+    else:
+        with pytest.raises(ValueError, match="line 1: "):
+            read(path, columns=columns)
+
+
+@pytest.mark.parametrize(
+    ("layout", "first"),
+    [
+        ("bare_by_time", " ".join(["********"] * 6)),
+        ("bare_by_time", "NA NA NA NA NA NA"),
+        ("bare_by_time", "1.0251-0.9973-1.0128"),
+        ("bare", "*" * len(lines("bare", PION)[1])),
+        ("by_time", "0"),
+        ("numbered", "10"),
+    ],
+)
+def test_a_damaged_first_row_is_no_title(layout, first, save):
+    with pytest.raises(ValueError, match="line 1: "):
+        read(save("\n".join([first, *lines(layout, PION)[1:], ""])))
+
+
+def test_a_row_that_overflowed_is_no_ruled_line(save):
+    rows = lines("bare", PION)
+    assert_array_equal(read(save("\n".join(["*" * 20, *rows[:3], "*" * 20, *rows[3:], ""]))), PION)
+    with pytest.raises(ValueError, match="line 4: "):
+        read(save("\n".join([*rows[:3], " ".join(["****"] * 8), *rows[3:], ""])))
+
+
+@pytest.mark.parametrize("gap", ["", "NA"])
+@pytest.mark.parametrize("wide", [False, True])
+@pytest.mark.parametrize("missing", [0, 3, 5])
+def test_empty_cells_under_a_header_are_nan(missing, wide, gap, save):
+    data = xr.DataArray(PION, {"config": range(6), "t": range(8)}, name="corr")
+    data = data.where(data["config"] != missing)
+    frame = data.to_pandas().add_prefix("t") if wide else data.to_dataframe()
+    assert_array_equal(read(save(frame.to_csv(na_rep=gap))), data)
+
+
+def test_an_empty_row_that_may_be_a_time_is_told(save):
+    values = np.where(np.arange(8) == 0, np.nan, PION).T
+    with pytest.warns(UserWarning, match="row of empty cells"):
+        read(save(pd.DataFrame(values).to_csv(index=False, header=False)))
+
+
+SECOND_COLUMNS = {
+    "an error": np.abs(NOISE),
+    "the backward half": np.where(np.arange(8) % 7, PION[::-1], 0),
+    "a small negative correlator": -PION[::-1] / 30,
+    "an odd correlator": PION[::-1] * (-1) ** np.arange(8) / 30,
+}
+
+
+@pytest.mark.parametrize("glob", [False, True])
+@pytest.mark.parametrize("name", SECOND_COLUMNS)
+def test_a_second_column_is_asked_about_and_the_advice_is_right(name, glob, save, tmp_path):
+    second = SECOND_COLUMNS[name]
+    path = tmp_path / "c.*" if glob else save(stacked(PION, second))
+    for i in range(6):
+        save(stacked(PION[i : i + 1], second[i : i + 1]), f"c.{i}")
+    with pytest.raises(ValueError, match=r"column 3 is too like a correlator") as caught:
+        read(path)
+    advice = ast.literal_eval(re.search(r"columns=(\(.*?\))", str(caught.value))[1])
+    assert_array_equal(read(path, columns=advice).to_dataarray(), [PION, second])
+
+
+def test_all_files_of_a_glob_show_an_imaginary_part_together(save, tmp_path):
+    imaginary = np.abs(NOISE) * (-1) ** np.arange(6)[:, None]
+    for i in range(6):
+        save(stacked(PION[i : i + 1], imaginary[i : i + 1]), f"c.{i}")
+    found = read(tmp_path / "c.*")
+    assert_array_equal(found, PION + 1j * imaginary)
+    assert not found.attrs
+
+
+def test_an_imaginary_signal_and_a_header_that_says_complex(save):
+    assert_array_equal(read(save(stacked(NOISE, PION))), NOISE + 1j * PION)
+    assert_array_equal(read(save("6 8 1 24 1\n" + stacked(PION, PION / 9))).imag, PION / 9)
+
+
+@pytest.mark.filterwarnings("ignore:.*like a label")
+@pytest.mark.parametrize("layout", ["bare", "numbered", "bare_by_time", "by_time"])
+def test_the_advice_for_a_fixed_column_is_right(layout, save):
+    at = layout in ("numbered", "by_time")
+    path = save(table([*x[:at], 0.135, *x[at:]] for x in map(str.split, lines(layout, PION))))
+    with pytest.raises(ValueError, match=r"always 0\.135") as caught:
+        read(path)
+    as_data, as_label = map(ast.literal_eval, re.findall(r"columns=(\(.*?\))", str(caught.value)))
+    assert_array_equal(read(path, columns=as_label), PION)
+    assert (
+        read(path, columns=as_data, dims=("t", "config")[:: 1 if "time" in layout else -1]).size
+        > PION.size
+    )
+
+
+def test_sound_files_are_not_called_cut_short(save):
+    with pytest.warns(UserWarning, match="Check that it is whole"):
+        assert read(save("0 1.021\n1 0.514\n0 0.987\n1 0.49"))[1, 1] == 0.49
+    rows = [(c, p, t, x) for c, row in enumerate(PION) for p in "ab" for t, x in enumerate(row)]
+    with pytest.warns(UserWarning, match="Not every configuration has each kind"):
+        found = read(save(table([("cfg", "kind", "t", "C"), *rows[:-8]])))
+    assert_array_equal(found.sel(kind="b").dropna("config"), PION[:5])
+
+
+@pytest.mark.parametrize("header", ["", "mass t C\n"])
+def test_one_configuration_with_a_further_index(header, save):
+    rows = table((m + 1, t, x) for m, row in enumerate(PION) for t, x in enumerate(row))
+    found = read(save(header + rows), columns=None if header else ("mass", "t", "value"))
+    assert_array_equal(found.isel(config=0).T, PION)
+
+
+@pytest.mark.parametrize(
+    ("layout", "rule"),
+    [
+        ("tagged", "a row per configuration"),
+        ("bare_by_time", "a row per time"),
+        ("stacked", "stacked blocks"),
+        ("long_bare", "a long table"),
+        ("long", "named columns"),
+    ],
+)
+def test_the_evidence_names_the_rule(layout, rule, save):
+    evidence = inspect_file(save(text(layout, PION))).evidence
+    assert sum(x.startswith("The rule") for x in evidence) == 1
+    assert any(x.startswith(f"The rule {rule!r} fits, since ") for x in evidence)
+
+
+def test_two_rules_that_fit_are_both_offered(save):
+    path = save(table(("a", *row) for row in PION.T))
+    with pytest.raises(ValueError, match=r"For a row per configuration.*for a row per time"):
+        read(path)
+    assert_array_equal(read(path, dims=("t", "config")), PION)

@@ -1,0 +1,132 @@
+"""What the titles and comments between rows say: one that changes tells correlators apart."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from xcorrfit.io import vocabulary
+from xcorrfit.io.protocol import ReadOptions
+from xcorrfit.io.text.counting import is_whole
+from xcorrfit.io.text.table import Table
+from xcorrfit.io.vocabulary import CLUTTER, CONFIG_WORD, listing
+
+# The label that the words of a heading make, as against its numbers.
+WORDS, MOST_FIELDS = "words", 32
+_NUMBER = r"(?:(?<![^\W_])[+-]|-(?=\d\.\d))?(?:[1-9]?\d\.\d+|\d+)(?:[eE][+-]?\d+)?"
+_NAME = r"[^\W\d_]+(?:_?\d(?=[\s=:]+[+-]?\d))?"
+# "momentum: p100", "mass 0.1", "p = (1, 0, 0)", or a word with no number.
+_KEY, _NUMBERS = rf"(?:({_NAME}) *[:=] *(?=[^\W\d_]+\d))?", rf"{_NUMBER}(?:[ ,]+{_NUMBER})*"
+_FIELD = re.compile(rf"{_KEY}({_NAME}|)[\W_]*?({_NUMBERS})|({_NAME})")
+_COUNT = re.compile(
+    rf"(?i)(?<![a-z]){CONFIG_WORD}[\W_]*(?:n[or]|num|number|id)?[\W_]*(\d{{1,15}})|^(\d{{1,15}})$"
+    r"|^\W*t[ =:]*(\d{1,15})$"
+)
+
+
+def labelled(tables: list[Table], options: ReadOptions) -> tuple[list[Table], pd.DataFrame]:
+    """The tables with the numbers that headings state, and the labels by their first lines."""
+    remarks, lines = tables[0].remarks, np.sort(np.concatenate([x.lines for x in tables]))
+    headings: dict[int, list[int]] = {0: []}
+    for row, line in zip(np.searchsorted(lines, list(remarks)).tolist(), remarks, strict=True):
+        headings.setdefault(row, []).append(line)
+    starts = sorted(set(headings) - {len(lines)})
+    if len(starts) < 2:
+        return tables, pd.DataFrame()
+    parsed = [_parse(sorted(headings[row]), tables[0]) for row in starts]
+    names = Counter(name for found, _ in parsed for name in found).most_common(MOST_FIELDS)
+    columns = {name: [found.get(name) for found, _ in parsed] for name, _ in names}
+    fields = pd.DataFrame(columns, lines[starts], dtype=object)
+    fields = fields.assign(**{WORDS: _wordings([words for _, words in parsed])}).ffill().fillna("")
+    stated = {
+        role: np.array([(line, *found) for line, found in fields.pop(role).items() if found])
+        for role in {"config", "t"} & set(fields)
+    }
+    rows = pd.Series(np.diff([*starts, len(lines)]), fields.index)
+    tables = [replace(table, stated=stated) for table in tables]
+    numbers = {line: number for line, number, _ in stated.get("config", ())}
+    keys = pd.DataFrame({"config": numbers}, fields.index)
+    for name in sorted(fields, key=lambda x: (not vocabulary.is_parameter(x), x != WORDS)):
+        if (role := _role(fields[name], rows, keys, tables[0])) == "label":
+            keys[name] = fields[name]
+        elif role == "open":
+            shown = (repr(f"{name} {x}".removeprefix(f"{WORDS} ")) for x in fields[name].unique())
+            options.warn(
+                f"The rows stand under different comments ({listing(shown, 3)}), but all are "
+                "read as one correlator. If they are not, split the file."
+            )
+    return tables, keys.drop(columns="config")
+
+
+def _parse(lines: list[int], table: Table) -> tuple[dict[str, object], list[list[str]]]:
+    """A heading's numbers by the word before each, and the words of each of its lines."""
+    fields: dict[str, object] = {}
+    wording = []
+    for line in lines:
+        text = table.remarks[line][:200]
+        words: list[str] = []
+        if count := _COUNT.search(text):
+            fields["t" if count[3] else "config"] = int(count[1] or count[2] or count[3]), line
+            text = text if count[2] else text.replace(count[0], " ")
+        for key, stem, number, word in _FIELD.findall(CLUTTER.sub(" ", text)):
+            name = key or stem or word
+            if number:
+                label = name + "_" * (words.count(name) + (name in ("t", "config", WORDS)))
+                fields[label or "number"] = stem * bool(key) + number
+            words.append(name)
+        if not table.header or not all(name in text for name in table.header):
+            wording.append([word for word in words if word])
+    return fields, wording
+
+
+def _wordings(headings: list[list[list[str]]]) -> list[str | None]:
+    """Each heading's own words. One that has only those of all, as "mass" is, keeps the last."""
+    while any(headings[0]):
+        spoken = [heading for heading in headings if any(heading)]
+        if not (common := set.intersection(*({x for line in h for x in line} for h in spoken))):
+            break
+        headings = [[[x for x in line if x not in common] for line in h] for h in headings]
+    kept = [[" ".join(line) for line in heading if line] for heading in headings]
+    # Above the first heading stands the file's own title.
+    depth = next((len(heading) for heading in kept[1:] if heading), 1)
+    return [" ".join(heading[-depth:]) or None for heading in kept]
+
+
+def _role(values: pd.Series, rows: pd.Series, keys: pd.DataFrame, table: Table) -> str:
+    """Whether a field is a "label", is "open", or tells nothing that the `keys` do not."""
+    name, sizes = values.name, rows.groupby(values, sort=False).sum()
+    labels = keys.drop(columns="config").assign(config=0)
+    if labels.join(values).duplicated().sum() == labels.duplicated().sum():
+        return ""
+    known = vocabulary.is_parameter(name) or all(map(vocabulary.is_setting, sizes.index))
+    if keys["config"].notna().all() and keys["config"].nunique() > 1:
+        parts_twins = keys.join(values).duplicated().sum() < keys.duplicated().sum()
+        if parts_twins and 2 * len(sizes) <= len(rows) and "" not in sizes:
+            return "label"
+        if values.is_unique if known else (values != values.shift()).mean() > 0.5:
+            return ""  # a property of each configuration, such as its source
+    if vocabulary.is_incidental(name) or (not known and _counts_configurations(values, table)):
+        return ""
+    even = sizes.nunique() == 1 or sizes.sum() > len(table.lines)
+    if "" in sizes:
+        return "open" if even or any(map(vocabulary.is_setting, [name, *sizes.index])) else ""
+    return "label" if known or (even and not _like_a_chain(values)) else "open"
+
+
+def _like_a_chain(values: pd.Series) -> bool:
+    """Whether labels never recur, and are many or climb as the numbers of trajectories do."""
+    numbers = pd.to_numeric(values, errors="coerce")
+    climbs = is_whole(numbers.to_numpy()) and numbers.is_monotonic_increasing
+    return bool(values.is_unique and (len(values) >= 10 or (climbs and numbers.max() >= 10)))
+
+
+def _counts_configurations(values: pd.Series, table: Table) -> bool:
+    """Whether each heading has one configuration, by a column or by a word like "sample"."""
+    own = table.take(table.lines < values.index[1])
+    ahead = [i for i in range(min(table.width - 1, 3)) if is_whole(table.numbers[:, i])]
+    if any(own.distinct(i) == 1 and table.distinct(i) == len(values) for i in ahead):
+        return True
+    single = len(own.lines) == 1 or (table.width < 4 and own.distinct(0) == len(own.lines))
+    return single and (vocabulary.is_counter(values.name) or values.name in ("number", "block"))

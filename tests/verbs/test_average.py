@@ -84,4 +84,23 @@ def test_average_warns_of_weight_on_a_spurious_lowest_state():
     share = scan.corrfit.average().weight.sel(t_min=5).item()
     scan["amplitude"] = scan.amplitude.where((scan.t_min == 4) | (scan.state == 1), 1e-4)
     with pytest.warns(UserWarning, match=f"spurious hold {share:.0%} of the weight"):
-        scan.corrfit.average()
+        average = scan.corrfit.average()
+    assert average.weight.values.tolist() == [1, 0]
+    assert (average.n_spurious, average.warnings) == (1, 0)
+    np.testing.assert_allclose(average.energy, scan.energy.sel(t_min=4))
+    with pytest.warns(UserWarning, match="hold 100%.*Fit fewer states"):
+        assert "spurious" in scan.sel(t_min=[5]).corrfit.average().corrfit.summary()
+
+
+@pytest.mark.filterwarnings("ignore:Fits")
+def test_two_state_fits_do_not_spoil_the_average_of_a_real_proton(reference_data):
+    h5py = pytest.importorskip("h5py")
+    with h5py.File(reference_data / "callat_a12m220XL_test.h5") as file:
+        values = file["spec/proton"][:, :17, 0, 0].real.reshape(20, 50, 17)
+    data = xr.DataArray(values, dims=("ensemble", "config", "t"))
+    options = {"t_min": range(3, 11), "t_max": 15, "n_calibration": 49, "keep_samples": False}
+    scan = data.corrfit.scan(["exp", "exp(states=2)"], **options)
+    both, one = (
+        x.corrfit.average().energy[:, 0] - 0.6115 for x in (scan, scan.sel(function="exp"))
+    )
+    assert np.linalg.norm(both) < 1.5 * np.linalg.norm(one)

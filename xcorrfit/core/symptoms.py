@@ -15,6 +15,7 @@ LEVEL = 0.05
 ACCEPTABLE = 0.01
 """If no fit has a p-value above this, the average says so."""
 
+_COMMON = Doubt.REJECTED | Doubt.LOOSE_ENERGY  # among the fits of a sound scan
 _COUPLING = re.compile(r"(amplitude|overlap)(_oscillating)?\[(?:.*,)?(\d+)\]")
 
 
@@ -49,14 +50,34 @@ def spurious(significance: Mapping[str, Array]) -> Mask:
 
     `significance` holds |value| / error by the name of each parameter, such as `amplitude[0]`.
     """
-    signals: dict[tuple[str, bool], Array] = {}
+    towers = (_signals(significance, tower) for tower in ("", "_oscillating"))
+    return np.logical_or(*((lowest < 2) & (higher > 3) for lowest, higher in towers))
+
+
+def without_ground_state(significance: Mapping[str, Array]) -> Mask:
+    """Where the ground state is `spurious`, or would be if the noise had not blurred the next."""
+    lowest, higher = _signals(significance, "")
+    return ((lowest < 2) & (higher > 3)) | ((lowest < 1) & (higher > 2 * lowest))
+
+
+def of_average(bits: Array, weight: Floats) -> Array:
+    """(B,): those of the fits' doubts `bits` (B, F) that enough of the `weight` (B, F) bears."""
+    failed = ~(weight > 0).any(axis=1)
+    found = np.bitwise_or.reduce(bits, axis=1) * failed
+    for doubt in Doubt:
+        share = (weight * (bits & doubt.value > 0)).sum(axis=1)
+        found |= doubt.where(share > (0.5 if doubt & _COMMON else 0.1))
+    return np.asarray(found, BITS)
+
+
+def _signals(significance: Mapping[str, Array], tower: str) -> tuple[Array, Array]:
+    """The clearest amplitude of the lowest state, and of any higher; NaN if there is none."""
+    signals = [np.array(np.nan), np.array(np.nan)]
     for name, ratio in significance.items():
-        if match := _COUPLING.fullmatch(name):
-            key = (match[2] or "", match[3] == "0")
-            signal = ratio / (2 if match[1] == "overlap" else 1)
-            signals[key] = np.fmax(signals.get(key, 0), signal)
-    found = [(signals.get((tower, True), 2) < 2) & (x > 3) for (tower, _), x in signals.items()]
-    return np.asarray(np.any(found, axis=0))
+        if (match := _COUPLING.fullmatch(name)) and (match[2] or "") == tower:
+            higher, signal = match[3] != "0", ratio / (2 if match[1] == "overlap" else 1)
+            signals[higher] = np.fmax(signals[higher], signal)
+    return signals[0], signals[1]
 
 
 def _loose(values: Mapping[str, Array], errors: Mapping[str, Array]) -> Mask:

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from xcorrfit.core import symptoms
 from xcorrfit.core.arrays import Array
-from xcorrfit.core.doubts import BITS
-from xcorrfit.core.errors import averaging, tails
+from xcorrfit.core.doubts import BITS, Doubt
+from xcorrfit.core.errors import averaging
 from xcorrfit.core.errors.draws import Draws, digest
 from xcorrfit.core.kernel import Outputs
 from xcorrfit.core.status import ADVICE, FitError, Status
@@ -19,11 +20,12 @@ from xcorrfit.engine import roles
 from xcorrfit.engine.batches import map_batches
 from xcorrfit.engine.chains import IDENTITIES
 from xcorrfit.results import layout
-from xcorrfit.results.notes import ACCEPTABLE
-from xcorrfit.results.spurious import spurious
+from xcorrfit.results.doubts import doubts_of
 from xcorrfit.results.trees import Results, results_in
 
 SCANNED = ("function", "correlation", "t_min", "t_max")
+_COUNTS = ("n_averaged", "n_spurious", "n_config", "config_hash", "block_size")
+_INFLATED = 2  # times the typical error of the fits that have weight
 _PER_FIT = (
     *("chi2_equivalent", "dof", "n_parameters", "n_modes"),
     *("status", "p_value", "n_config", "config_hash"),
@@ -35,7 +37,8 @@ def average(
 ) -> Results:
     """Average the fits of a scan, each weighted by exp(-(chi2_equivalent + 2 P + 2 N_cut) / 2).
 
-    Failed fits get no weight. If no fit has a p-value above 0.01, a warning and the summary say so.
+    Failed fits get no weight, nor do those whose ground state is spurious, unless all are. If no
+    fit has a p-value above 0.01, a warning and the summary say so.
 
     Parameters
     ----------
@@ -49,8 +52,9 @@ def average(
     Returns
     -------
     A result in which only `weight` keeps those dims. <parameter>_err is the whole error, and
-    <parameter>_stat and <parameter>_sys are its parts; `p_value_best` is the largest p-value, and
-    `n_averaged` counts the fits that did not fail.
+    <parameter>_stat and <parameter>_sys are its parts; `p_value_best` is the largest p-value.
+    `n_averaged` counts the fits that did not fail, and `n_spurious` those among them that were
+    left out. `warnings` has the doubts of the fits that have weight.
     """
     if isinstance(result, xr.Dataset):
         return _average(result, dims, debias, lone=True)
@@ -69,15 +73,14 @@ def _average(
             f"average is for several fits of the same data, as `scan` gives, and cannot average "
             f"over {tuple(over)} here: the fits of this result have the dims {own}."
         )
-    batch = {dim: result.sizes[dim] for dim in own if dim not in over}
+    sizes = {dim: result.sizes[dim] for dim in own}
+    batch = {dim: size for dim, size in sizes.items() if dim not in over}
     inputs: dict[str, tuple[xr.Variable, Sequence[Hashable]]] = {
         **{name: (result[name].variable, over) for name in _PER_FIT},
         "values": (layout.flatten(result, axes), [*over, "param"]),
         "covariance": (layout.covariance_of(result, axes), [*over, "param", "param2"]),
-        **{
-            name: (layout.counted(result, name, default).set_dims(result["status"].sizes), over)
-            for name, default in (("block_size", 1), ("warnings", 0))
-        },
+        "block_size": (layout.counted(result, "block_size", 1).set_dims(sizes), over),
+        "warnings": (doubts_of(result).set_dims(sizes), over),
         "key": (roles.ensemble_keys(result), []),
     }
     names = tuple(layout.element_names(axes))
@@ -87,7 +90,7 @@ def _average(
         "covariance": ((size, size), float),
         "weight": (tuple(result.sizes[dim] for dim in over), float),
         "p_value_best": ((), float),
-        **dict.fromkeys(("n_config", "config_hash", "n_averaged", "block_size"), ((), np.int64)),
+        **dict.fromkeys(_COUNTS, ((), np.int64)),
         "warnings": ((), BITS),
         "status": ((), np.int8),
     }
@@ -121,7 +124,7 @@ def _average(
 
     variables = layout.unflatten(found, axes, list(batch))
     variables["weight"] = xr.Variable((*batch, *over), found["weight"])
-    for name in ("p_value_best", "n_averaged", "tau_int", "n_config", "config_hash", "block_size"):
+    for name in ("p_value_best", "tau_int", *_COUNTS):
         if name in found:
             variables[name] = xr.Variable(tuple(batch), found[name])
     variables["status"] = layout.status_variable(list(batch), found["status"])
@@ -178,23 +181,29 @@ class _Averages:
         variances = np.einsum("bfpp->bfp", fits["covariance"])
         usable = succeeded & (np.isfinite(variances) == np.isfinite(fits["values"])).all(axis=2)
         chi2 = np.where(usable, fits["chi2_equivalent"], np.nan)
-        weight = averaging.weights(chi2, fits["n_parameters"], fits["n_modes"])
-        # A few draws cannot give a small p-value, but the smooth tail can.
-        tail = np.exp(tails.log_tail(chi2, fits["dof"]))
-        p_value = np.where(tail < ACCEPTABLE / 10, np.fmin(tail, fits["p_value"]), fits["p_value"])
-        empty, best = ~usable.any(axis=1), np.where(usable, p_value, -1).max(axis=1)
-        mean = averaging.Average(weight, fits["values"], fits["covariance"])
         errors = np.sqrt(variances)
         significance = np.moveaxis(np.abs(fits["values"]) / errors, -1, 0)
-        ghosts = spurious(dict(zip(self.names, significance, strict=True)))
+        ghosts = usable & symptoms.without_ground_state(
+            dict(zip(self.names, significance, strict=True))
+        )
+        kept = usable & (~ghosts | (ghosts == usable).all(axis=1, keepdims=True))
+        unsifted, weight = (
+            averaging.weights(np.where(x, chi2, np.nan), fits["n_parameters"], fits["n_modes"])
+            for x in (usable, kept)
+        )
+        p_value = symptoms.least_p_value(fits["p_value"], chi2, fits["dof"])
+        empty, best = ~usable.any(axis=1), np.where(kept, p_value, -1).max(axis=1)
+        mean = averaging.Average(weight, fits["values"], fits["covariance"])
         inflation = mean.stat[:, 0] / mean.mean(errors)[:, 0]
-        self._report(empty, best, inflation, np.nansum(weight * ghosts, axis=1))
+        haunted = (ghosts & kept).any(axis=1)
+        self._report(empty, best, inflation, (unsifted * ghosts).sum(axis=1), haunted)
 
         found = {
             name: getattr(mean, name) for name in ("values", "err", "stat", "sys", "covariance")
         }
         found["weight"] = weight.reshape(-1, *self.over)
         found["n_averaged"] = usable.sum(axis=1)
+        found["n_spurious"] = (usable & ~kept).sum(axis=1)
         found["p_value_best"] = np.where(empty, np.nan, best)
         found["status"] = np.where(empty, Status.NOTHING_TO_AVERAGE, 0).astype(np.int8)
         for name in ("n_config", "config_hash", "tau_int"):
@@ -202,7 +211,10 @@ class _Averages:
                 found[name] = fits[name][np.arange(len(weight)), weight.argmax(axis=1)]
         counts = weight >= 0.1 * weight.max(axis=1, keepdims=True)
         found["block_size"] = np.where(counts, fits["block_size"], 1).max(axis=1).astype(np.int64)
-        found["warnings"] = np.bitwise_or.reduce(fits["warnings"] * counts, axis=1)
+        own = symptoms.doubts(self.names, found) | Doubt.SPURIOUS_STATE.where(haunted)
+        doubts = own | symptoms.of_average(fits["warnings"], weight)
+        doubts &= ~Doubt.REJECTED.where(best <= symptoms.ACCEPTABLE)  # which says it all
+        found["warnings"] = doubts | Doubt.ERROR_INFLATED.where(inflation > _INFLATED)
         keys = np.broadcast_to(key, shape).ravel()
         if "influence" in fits:
             found |= mean.influences(fits, weight.argmax(axis=1), keys)
@@ -213,17 +225,19 @@ class _Averages:
             found["samples"] = mean.samples(fits["samples"], self.method, draws)
         return {name: array.reshape(shape + array.shape[1:]) for name, array in found.items()}
 
-    def _report(self, empty: Array, best: Array, inflation: Array, ghost_weight: Array) -> None:
+    def _report(
+        self, empty: Array, best: Array, inflation: Array, ghost_weight: Array, haunted: Array
+    ) -> None:
         if self.raises and empty.any():
             status = Status.NOTHING_TO_AVERAGE
             raise FitError(f"No fit is acceptable: every one failed. {ADVICE[status]}", status)
-        if (poor := ~empty & (best <= ACCEPTABLE)).any():
+        if (poor := ~empty & (best <= symptoms.ACCEPTABLE)).any():
             warnings.warn(
                 f"No fit is acceptable: the largest p-value is {best[poor].min():.2g}, so the "
                 "average is one of bad fits. Scan later first times, or add a state.",
                 stacklevel=2,
             )
-        if (inflation > 2).any():
+        if (inflation > _INFLATED).any():
             warnings.warn(
                 "Fits of little weight and huge error dominate the error of the average, which is "
                 f"{np.nanmax(inflation):.1f} times the typical one. They may have more states "
@@ -231,9 +245,9 @@ class _Averages:
                 stacklevel=2,
             )
         if (share := ghost_weight.max()) > 0.01:
+            fate = "Fit fewer states, or use priors" if haunted.any() else "They are given none"
             warnings.warn(
                 f"Fits whose lowest state is likely to be spurious hold {share:.0%} of the weight "
-                "of an average. The summary of the scan names them: select them away, or scan "
-                "with priors.",
+                f"that chi2 alone would give. {fate}.",
                 stacklevel=2,
             )

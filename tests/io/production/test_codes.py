@@ -172,6 +172,11 @@ def test_sfcf_in_a_folder_for_each_configuration(save, tmp_path):
     assert_array_equal(data["f_A/l_l/offset_0/wf_1"], VALUES[1:3, 1])
 
 
+def test_sfcf_cut_between_two_rows(save):
+    with pytest.raises(ValueError, match="line 30: f_P has 15 rows here, and 16 before"):
+        read(save(writers.sfcf(VALUES[0], 1).rsplit("\n", 3)[0] + "\n"))
+
+
 def test_mesons_times_count_from_the_source(save):
     path = save(writers.mesons_header(x0=3) + writers.mesons(VALUES[0], 1))
     found = inspect_file(path, key="G5_G0G5")

@@ -37,6 +37,7 @@ class Sfcf(ProductionReader):
 
     def records(self, path: Path, options: ReadOptions) -> Iterator[Record]:
         label, run, opened = None, 0, None
+        lengths: dict[str, int] = {}
         for (number, title), *lines in _sections(path):
             place = f"line {number}"
             if title == "[run]":
@@ -49,6 +50,9 @@ class Sfcf(ProductionReader):
                 fields = _fields(lines[: marks[0]]) if marks else {}
                 if "name" not in fields or not (rows := lines[marks[0] + 1 :]):
                     raise damaged(place, "this [correlator] has no name or no values")
+                if (usual := lengths.setdefault(fields["name"], len(rows))) != len(rows):
+                    found = f"{fields['name']} has {len(rows)} rows here, and {usual} before"
+                    raise damaged(place, found)
                 if lines[marks[0]][1] == "corr":
                     options.note("A correlator with no time, such as f_1, is put at t = 1.")
                     rows = [(at, f"1 {line}") for at, line in rows]

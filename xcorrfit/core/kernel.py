@@ -1,6 +1,6 @@
 """The one fitting kernel: lone fits, batches, scans and Dask chunks all run `Job.__call__`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -22,7 +22,8 @@ from xcorrfit.core.solving.evidence import has_evidence, log_evidence
 from xcorrfit.core.solving.minimum import Minimum, find_minimum
 from xcorrfit.core.solving.objective import Objective
 from xcorrfit.core.solving.priors import Priors, Row
-from xcorrfit.core.status import Ledger, Status
+from xcorrfit.core.solving.regression import Regression
+from xcorrfit.core.status import ADVICE, REGRESSION_ADVICE, Ledger, Status
 
 Outputs = dict[str, tuple[tuple[int, ...], type]]
 """For each array that a kernel returns, its shape after the batch axes, and its type."""
@@ -112,14 +113,18 @@ def part_of(found: dict[str, Array], parameters: slice, points: Ints) -> dict[st
     return {**part, "covariance": found["covariance"][..., parameters, parameters]}
 
 
-def ledger_for(batch: dict[str, Broadcast], name_of: Callable[[int], str] | None) -> Ledger:
+def ledger_for(
+    batch: dict[str, Broadcast],
+    name_of: Callable[[int], str] | None,
+    advice: Mapping[Status, str] = ADVICE,
+) -> Ledger:
     position = batch["position"]
 
     def name(fit: int) -> str:
         assert name_of is not None
         return name_of(int(position[np.array([fit])][0]))
 
-    return Ledger(len(position.index), None if name_of is None else name)
+    return Ledger(len(position.index), None if name_of is None else name, advice)
 
 
 def _without_errors(held: list[int], found: dict[str, Array]) -> None:
@@ -148,7 +153,8 @@ class _Run:
 
     def __init__(self, job: Job, batch: dict[str, Broadcast]) -> None:
         self.job, self.batch = job, batch
-        self.ledger = ledger_for(batch, job.name_of)
+        advice = REGRESSION_ADVICE if isinstance(job.function, Regression) else ADVICE
+        self.ledger = ledger_for(batch, job.name_of, advice)
         self.found = allocate(job.outputs, len(self.ledger.status))
         self.found["status"] = self.ledger.status
 

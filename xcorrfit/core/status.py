@@ -1,6 +1,6 @@
 """How a fit can fail on its data, and what to do about it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from enum import IntEnum
 
 import numpy as np
@@ -53,6 +53,24 @@ ADVICE = {
     Status.NOTHING_TO_AVERAGE: "The summary of the scan says why each fit failed.",
 }
 
+REGRESSION_ADVICE = ADVICE | {
+    Status.TOO_FEW_CONFIGURATIONS: "Each ensemble needs at least 3: add some, or leave it out.",
+    Status.TOO_FEW_POINTS: "Add points, fit fewer parameters, or give priors.",
+    Status.NOT_FINITE: (
+        "The points and the measured abscissas of one ensemble must be on the same configurations: "
+        "keep the common ones, or leave that point out. Points on different ensembles need the "
+        "dim or the coordinate 'ensemble'."
+    ),
+    Status.ZERO_VARIANCE: "Leave that point out. An exact abscissa is given without 'config'.",
+    Status.DUPLICATE_POINTS: "Leave it out of the data, also if it serves as an abscissa.",
+    Status.NOT_CONVERGED: "Check the function and its abscissas; try another guess, or priors.",
+    Status.DEGENERATE: (
+        "An argument that is named like no coordinate and no key of x is a parameter: check their "
+        "spelling, and that the abscissas vary enough. Or fit fewer parameters, or give priors."
+    ),
+}
+"""For fits along other dims than time."""
+
 
 class FitError(ValueError):
     """A fit failed on its data. `status` is the code that a flagged fit would carry.
@@ -68,9 +86,11 @@ class FitError(ValueError):
 class Ledger:
     """The status of each fit in a batch. With `name_of`, the first failure raises instead."""
 
-    def __init__(self, fits: int, name_of: Callable[[int], str] | None) -> None:
+    def __init__(
+        self, fits: int, name_of: Callable[[int], str] | None, advice: Mapping[Status, str] = ADVICE
+    ) -> None:
         self.status = np.zeros(fits, np.int8)
-        self._name_of = name_of
+        self._name_of, self._advice = name_of, advice
 
     def fail(self, fits: Ints, status: Status, finding: str | Callable[[], str]) -> None:
         """Record a failure of `fits`; `finding` describes that of the first."""
@@ -79,5 +99,5 @@ class Ledger:
         if self._name_of is not None:
             found = finding if isinstance(finding, str) else finding()
             name = self._name_of(int(fits[0]))
-            raise FitError(f"{name} failed: {found.rstrip('.')}. {ADVICE[status]}", status)
+            raise FitError(f"{name} failed: {found.rstrip('.')}. {self._advice[status]}", status)
         self.status[fits] = status

@@ -53,6 +53,12 @@ def _rejection(row: Row) -> str:
         )
     if row.get("warnings", 0) & _OF_THE_DATA:
         return "the p-value rejects the fit. The next warning names the likely cause."
+    if row.get("regression") is True:
+        narrowly = ", though narrowly, as it does 1 true fit in 20" * (row["p_value"] > ACCEPTABLE)
+        return (
+            f"the p-value rejects the fit{narrowly}. The function may lack a term, or the points "
+            "a systematic error: add one, or leave out the points that are furthest from the limit."
+        )
     if ACCEPTABLE < row.get("p_value", 0) <= LEVEL:
         return (
             "the p-value rejects the fit, though narrowly, as it does 1 true fit in 20. See "

@@ -2,7 +2,7 @@
 
 import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.special import bdtrc
 
 from xcorrfit.core.doubts import Doubt
-from xcorrfit.core.status import ADVICE, Status
+from xcorrfit.core.status import ADVICE, REGRESSION_ADVICE, Status
 from xcorrfit.core.symptoms import ACCEPTABLE, LEVEL, least_p_value
 from xcorrfit.results import cautions, layout
 from xcorrfit.results.cautions import Row
@@ -30,6 +30,7 @@ _IN_A_SCAN = (
     "states remain."
 )
 
+_SMALL = "the configurations of an ensemble, which may be too few for its points"
 _FINDINGS = {
     Status.TOO_FEW_CONFIGURATIONS: "it has fewer than 3 configurations",
     Status.TOO_FEW_POINTS: "it has no more points, or modes, than parameters",
@@ -187,13 +188,25 @@ def _failure(result: xr.Dataset, index: int, row: Row) -> str:
             dict(zip(batch, np.unravel_index(index, list(batch.values())), strict=True))
         )
         model = row.get("correlation", layout.settings_of(result)["correlation"])
+        if "ensemble_n_config" in fit:
+            finding = finding.replace("these N = {n} configurations at D = {size} points", _SMALL)
         finding = finding.format(model=model, n=row["n_config"], size=int(fit["used"].sum()))
         if status == Status.NOT_FINITE:
-            point = _first(fit["used"] & ~(abs(fit["observed"]) < np.inf))
+            point = _where(fit, lambda mean, _: ~(abs(mean) < np.inf))
             finding += f" at config={fit['bad_config'].item():.15g}, {point}"
         if status == Status.ZERO_VARIANCE:
-            finding += f", at {_first(fit['observed_err'] <= 1e-14 * abs(fit['observed']))}"
-    return f"Failed{{}}: {finding}. {ADVICE[status]}"
+            finding += f", at {_where(fit, lambda mean, error: error <= 1e-14 * abs(mean))}"
+    advice = REGRESSION_ADVICE if row["regression"] else ADVICE
+    return f"Failed{{}}: {finding}. {advice[status]}"
+
+
+def _where(fit: xr.Dataset, bad: Callable[[xr.DataArray, xr.DataArray], xr.DataArray]) -> str:
+    """The first point whose mean and error are `bad`: of the data, or of a measured abscissa."""
+    for name in ["", *layout.settings_of(fit).get("regress", {}).get("measured", [])]:
+        mean, error = (fit[f"{name}_{x}".lstrip("_")] for x in ("observed", "observed_err"))
+        if (marked := fit["used"] & bad(mean, error)).any():
+            return _first(marked) + f", in x[{name!r}]" * bool(name)
+    return "some point"
 
 
 def _first(marked: xr.DataArray) -> str:

@@ -10,6 +10,8 @@ import xarray as xr
 from xcorrfit.engine import roles
 from xcorrfit.results import layout
 
+_AND = " & "
+
 
 @dataclass(frozen=True)
 class Chain:
@@ -66,6 +68,7 @@ def combine(fits: Sequence[xr.Dataset]) -> Shared:
             "n_calibration or n_bootstrap."
         )
     _require_distinct(chains)
+    _require_apart(chains)
     return Shared(methods[0], chains)
 
 
@@ -75,7 +78,7 @@ def require_same_signs(fits: Sequence[xr.Dataset]) -> None:
     for fit in fits:
         blocks = layout.counted(fit, "block_size", 1)
         for label, _ in chains_of(fit):
-            own = roles.ensemble_labels(fit) == label
+            own = _labels(fit) == label
             own = own if own.any() else ~own  # a derived result does not say which is which
             sizes.setdefault(label, set()).update(np.ravel(blocks * own).tolist())
     if any(len(own - {0}) > 1 for own in sizes.values()):
@@ -101,7 +104,7 @@ def chains_of(fit: xr.Dataset) -> list[tuple[str, Chain]]:
         return [(label, Chain(**chain)) for label, chain in settings["ensembles"].items()]
     sizes = dict(fit["status"].sizes)
     good = fit["status"].values == 0
-    columns = (roles.ensemble_labels(fit), fit["config_hash"].variable, fit["n_config"].variable)
+    columns = (_labels(fit), fit["config_hash"].variable, fit["n_config"].variable)
     rows = zip(*(x.set_dims(sizes).values[good].tolist() for x in columns), strict=True)
     jackknife = settings["errors"] == "jackknife"
     return [
@@ -135,12 +138,29 @@ def samples_on(fit: xr.Dataset, shared: Shared) -> xr.Dataset:
             elif derived:
                 parts.append(samples.isel(sample=places[label]))
             else:
-                mine = xr.DataArray(roles.ensemble_labels(fit) == label)
+                mine = xr.DataArray(_labels(fit) == label)
                 parts.append(samples.isel(sample=slice(chain.n_samples)).where(mine, centre))
         samples = xr.concat(
             parts, "sample", data_vars="all", coords="minimal", compat="override", join="exact"
         )
     return samples.transpose(..., "sample")
+
+
+def _labels(fit: xr.Dataset) -> xr.Variable:
+    """The samples of a fit over several ensembles vary them together, and so are one chain."""
+    settings = layout.settings_of(fit)
+    if "regress" in settings and "footprints" in settings:
+        return xr.Variable((), _AND.join(settings["footprints"]))
+    return roles.ensemble_labels(fit)
+
+
+def _require_apart(chains: dict[str, Chain]) -> None:
+    every = [ensemble for label in chains for ensemble in label.split(_AND)]
+    if len(set(every)) < len(every):
+        raise ValueError(
+            "A fit over several ensembles can only be combined with other results on them through "
+            "their influences, and one result has none. Fit that one again."
+        )
 
 
 def _require_same(label: str, first: Chain, second: Chain) -> None:

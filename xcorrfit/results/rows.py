@@ -58,6 +58,7 @@ class Rows:
         """A dict for each fit, in which a name of ours has our meaning."""
         theirs = {**self.labels, **self.others}
         known = {name: theirs[name] for name in _UNDERSTOOD if name in theirs}
+        known["regression"] = "regress" in layout.settings_of(self.result)
         return self.numbers.assign(**known).to_dict("records")
 
     def spelt(self) -> list[dict[str, str]]:

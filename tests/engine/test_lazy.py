@@ -99,7 +99,7 @@ def test_the_graph_grows_with_the_chunks_alone():
         data = DATA.expand_dims(channel=channels).chunk(ensemble=1)
         return len(data.corrfit.fit("cosh", t=(8, 16), n_calibration=draws).__dask_graph__())
 
-    assert tasks(2, 10) == tasks(500, 9999)
+    assert tasks(2, 10) + 1 == tasks(500, 9999)  # large chunks wait for one check of memory
 
 
 def test_different_settings_do_not_share_a_result():

@@ -52,6 +52,11 @@ def solve_positive(
     `many` chooses the way that is quickest for thousands of small matrices, and not for a few.
     """
     count, size = right.shape
+    if size == 1 and many:
+        pivot = matrices[:, 0, 0] * (1 + damping)
+        return right / np.where(pivot > 0, pivot, np.nan)[:, None]
+    if size == 2 and many:
+        return _solve_two(matrices, right, 1 + damping)
     if many and size <= 5:
         return _eliminate(matrices, right[..., None], damping)[..., 0]
     factors, solution = matrices.copy(), right.copy()
@@ -67,6 +72,17 @@ def inverse(matrices: Floats) -> Floats:
     flat = matrices.reshape(-1, *matrices.shape[-2:])
     identity = np.broadcast_to(np.eye(flat.shape[-1]), flat.shape)
     return np.ascontiguousarray(solve(flat, identity)).reshape(matrices.shape)
+
+
+def _solve_two(matrices: Floats, right: Floats, factor: Floats | float) -> Floats:
+    first, between = matrices[:, 0, 0] * factor, matrices[:, 0, 1]
+    ratio = between / first
+    second = matrices[:, 1, 1] * factor - ratio * between
+    second[np.minimum(first, second) <= 0] = np.nan
+    solution = np.empty(right.shape)
+    solution[:, 1] = last = (right[:, 1] - ratio * right[:, 0]) / second
+    solution[:, 0] = right[:, 0] / first - ratio * last
+    return solution
 
 
 def _eliminate(matrices: Floats, right: Floats, damping: Floats | float) -> Floats:

@@ -30,7 +30,7 @@ def map_batches(
     """
     arrays = [_arranged(variable, list(batch), core) for variable, core in inputs.values()]
     task = _Task(kernel, tuple(inputs), len(batch))
-    if not any(map(dask.base.is_dask_collection, arrays)):
+    if not any(is_lazy(variable) for variable, _ in inputs.values()):
         return task(*arrays)
 
     import dask.array as da  # slow to import, and eager fits do not need it
@@ -66,9 +66,14 @@ def map_batches(
     return results
 
 
+def is_lazy(variable: xr.Variable) -> bool:
+    """As `variable.chunks is not None`, in a tenth of the time."""
+    return variable.__dask_graph__() is not None
+
+
 def batch_chunks(inputs: Inputs, batch: Mapping[Hashable, int]) -> list[tuple[int, ...]]:
     """The chunks along each batch dim: those of the first lazy input that has it."""
-    lazy = [variable.chunksizes for variable, _ in inputs.values() if variable.chunks is not None]
+    lazy = [variable.chunksizes for variable, _ in inputs.values() if is_lazy(variable)]
     return [
         next((sizes[dim] for sizes in lazy if dim in sizes), (size,)) for dim, size in batch.items()
     ]
@@ -80,7 +85,8 @@ def result_bytes(outputs: Outputs) -> int:
 
 
 def _arranged(variable: xr.Variable, batch: list[Hashable], core: Sequence[Hashable]) -> Any:
-    data = variable.transpose(*(dim for dim in batch if dim in variable.dims), *core).data
+    order = (*(dim for dim in batch if dim in variable.dims), *core)
+    data = (variable if variable.dims == order else variable.transpose(*order)).data
     index = tuple(slice(None) if dim in variable.dims else None for dim in batch)
     return data[index] if None in index else data
 

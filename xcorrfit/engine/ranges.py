@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xcorrfit.core.data.points import Label
-from xcorrfit.engine.roles import aligned, batch_sizes, joint_dims, operators_of, snapped
+from xcorrfit.engine.roles import aligned, batch_sizes, joint_dims, operators_of, snapped, times_of
 
 Bound = float | xr.DataArray | None
 Times = tuple[Bound, Bound] | slice | Sequence[float] | np.ndarray[Any, Any] | xr.DataArray | None
@@ -48,8 +48,10 @@ def mask_of(data: xr.DataArray, t: Range) -> xr.Variable:
 
 
 def between(data: xr.DataArray, first: xr.Variable, last: xr.Variable) -> xr.Variable:
-    times = xr.Variable("t", data["t"].values)
-    return (times >= first) & (times <= last)
+    times = times_of(data)
+    if first.ndim == last.ndim == 0:
+        return xr.Variable("t", (times >= first.values) & (times <= last.values))
+    return (xr.Variable("t", times) >= first) & (xr.Variable("t", times) <= last)
 
 
 def bound(
@@ -60,13 +62,13 @@ def bound(
     if isinstance(value, Mapping) and len(joint := joint_dims(data)) == 1:
         value = xr.DataArray(list(value.values()), {joint[0]: list(value)})
     variable = aligned(default if value is None else value, data, name, dims)
-    variable = variable.copy(data=snapped(variable.values, data["t"].values))
+    variable.data = snapped(variable.values, times_of(data))
     require_within(data, variable.values, name)
     return variable
 
 
 def require_within(data: xr.DataArray, values: np.ndarray[Any, Any], name: str) -> None:
-    low, high = data["t"].values[[0, -1]]
+    low, high = times_of(data)[[0, -1]]
     if (outside := ~((values >= low) & (values <= high))).any():
         raise ValueError(
             f"{name} reaches {values[outside].flat[0]:g}, outside the data, whose times run from "
@@ -76,18 +78,19 @@ def require_within(data: xr.DataArray, values: np.ndarray[Any, Any], name: str) 
 
 def narrowed(data: xr.DataArray, mask: xr.Variable) -> tuple[xr.DataArray, xr.Variable]:
     """Both, at the times that some fit uses. A slice where possible, so that only it is read."""
-    index = np.flatnonzero(mask.any([dim for dim in mask.dims if dim != "t"]).values)
+    others = tuple(axis for axis, dim in enumerate(mask.dims) if dim != "t")
+    index = np.flatnonzero(mask.values.any(axis=others))
     if len(index) == 0:
         raise ValueError("The range holds no points: its first time must not be after its last.")
     span = slice(int(index[0]), int(index[-1]) + 1)
-    data, mask = data.isel(t=span), mask.isel(t=span)
+    data = data.isel(t=span)
     if len(index) < data.sizes["t"]:
-        return data.isel(t=index - index[0]), mask.isel(t=index - index[0])
-    return data, mask
+        data = data.isel(t=index - index[0])
+    return data, xr.Variable(mask.dims, mask.values.take(index, mask.dims.index("t")))
 
 
 def _mask(data: xr.DataArray, t: Times, name: str) -> xr.Variable:
-    times = data["t"].values
+    times = times_of(data)
     t = slice(None) if t is None else t
     if isinstance(t, tuple) and len(t) == 2:
         t = slice(*t)

@@ -41,19 +41,25 @@ def correlator(data: xr.DataArray, needs: Sequence[str] = ("config", "t")) -> xr
         return data
     if "t" not in data.coords:
         data = data.assign_coords(t=np.arange(data.sizes["t"]))
-    times = data["t"].values
+    times = times_of(data)
     if times.dtype.kind not in "iuf" or not np.isfinite(times).all():
         raise ValueError(f"The labels of 't' must be finite numbers; they begin {times[:3]}.")
     if times.dtype.kind == "u":
         data = data.assign_coords(t=times.astype(np.int64))
-    for dim in ("t", *joint_dims(data)):
-        if dim in data.indexes and not (index := data.indexes[dim]).is_unique:
+    ascending = (times[1:] > times[:-1]).all()
+    for dim in joint_dims(data) if ascending else ("t", *joint_dims(data)):
+        if not (index := data.get_index(dim)).is_unique:
             twice = index[index.duplicated()].tolist()[0]
             raise ValueError(
                 f"The dim {dim!r} has the duplicate label {twice!r}. Relabel it, or average or "
                 "drop the repeats."
             )
-    return data if (np.diff(data["t"].values) > 0).all() else data.sortby("t")
+    return data if ascending else data.sortby("t")
+
+
+def times_of(data: xr.DataArray) -> Array:
+    """The labels of `t`, without the cost of a DataArray."""
+    return data.coords.variables["t"].values
 
 
 def snapped(wanted: ArrayLike, times: Array) -> Array:
@@ -125,7 +131,8 @@ def aligned(value: object, data: xr.DataArray, name: str, dims: Sequence[Hashabl
 
 def period_of(data: xr.DataArray, period: object, needed_by: str | None = None) -> xr.Variable:
     """The period over batch dims: the argument, else the coordinate, else NaN. Never a guess."""
-    period = data.coords.get("period") if period is None else period
+    if period is None and (own := data.coords.variables.get("period")) is not None:
+        period = data["period"] if own.ndim or own.dtype.kind not in "iuf" else own.values
     if period is None:
         if needed_by:
             raise ValueError(
@@ -141,14 +148,15 @@ def period_of(data: xr.DataArray, period: object, needed_by: str | None = None) 
 
 def period_coordinate(period: xr.Variable) -> dict[Hashable, xr.Variable]:
     """The period as a coordinate, in integers if it can be; nothing if there is none."""
-    if np.isnan(period.values).all():
+    if np.isnan(values := period.values).all():
         return {}
-    return {"period": period.astype(np.int64) if (period.values % 1 == 0).all() else period}
+    whole = (values % 1 == 0).all()
+    return {"period": xr.Variable(period.dims, values.astype(np.int64)) if whole else period}
 
 
 def beyond_period(data: xr.DataArray, period: xr.Variable) -> xr.Variable:
     """For each batch element, whether it has values (padding aside) at times past its period."""
-    times = data["t"].values
+    times = times_of(data)
     if not (late := times > period.values.min()).any():
         return xr.Variable((), False)
     tail = data.variable.isel(t=slice(int(late.argmax()), None))
@@ -182,7 +190,7 @@ def ensemble_keys(data: xr.DataArray | xr.Dataset) -> xr.Variable:
 
 def kept_coordinates(data: xr.DataArray) -> dict[Hashable, xr.Variable]:
     """The coordinates that do not depend on the configuration, in a form that netCDF takes."""
-    stacked = [dim for dim in data.dims if isinstance(data.indexes.get(dim), pd.MultiIndex)]
+    stacked = [dim for dim in data.dims if isinstance(data.get_index(dim), pd.MultiIndex)]
     coordinates = (data.reset_index(stacked) if stacked else data).coords
     return {
         name: xr.Variable(variable.dims, variable.values, variable.attrs)

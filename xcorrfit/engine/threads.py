@@ -5,7 +5,7 @@ More threads gain nothing on small matrices, fight Dask's own, and change the la
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
@@ -27,11 +27,12 @@ class _Process:
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     with _Process.lock:
-        if _Process.kernels == 0 and any(x["num_threads"] != 1 for x in _blas().info()):
+        if _Process.kernels == 0 and _threaded():
             _in_passing(_Process.hold)
         _Process.kernels += 1
     try:
-        with _blas().limit(limits=1):  # MKL's and OpenMP's limits are per thread
+        # MKL's and OpenMP's limits are per thread.
+        with _blas().limit(limits=1) if _threaded() else nullcontext():
             yield
     finally:
         with _Process.lock:
@@ -39,6 +40,10 @@ def one_blas_thread() -> Iterator[None]:
             if _Process.kernels == 0 and _Process.limit is not None:
                 _in_passing(_Process.limit.restore_original_limits)
                 _Process.limit = None
+
+
+def _threaded() -> bool:
+    return any(library.num_threads != 1 for library in _blas().lib_controllers)
 
 
 @cache

@@ -59,44 +59,52 @@ def _scales(curve: Spectrum) -> tuple[float, float]:
     t, period = curve.points.t, curve.points.period
     if curve.parity is not None and period is not None:
         t = np.minimum(t, period - t)
-    times = np.unique(t)
+    times = sorted(set(t.tolist()))
     if len(times) < 2:
         return 0.1, 2.0
-    largest = min(3 / np.diff(times).min(), 150 / max(abs(times[0]), 1e-9))
+    largest = min(3 / min(b - a for a, b in pairwise(times)), 150 / max(abs(times[0]), 1e-9))
     return min(0.3 / (times[-1] - times[0]), largest / 10), largest
 
 
+def _geometric(first: float, last: float, count: int) -> Floats:
+    """As `np.geomspace`, which takes longer than a step of the solver."""
+    return first * (last / first) ** (np.arange(count) / (count - 1))
+
+
 def _first_energy(curve: Spectrum, target: Target) -> Floats:
-    """(B,): the grid energy with the best uncorrelated one-state fit."""
+    """(B,): the energy with the best uncorrelated one-state fit, from a grid."""
     small, large = _scales(curve)
-    grid = np.geomspace(small / 10, 2 * large, 96)
+    grid = _geometric(small / 10, 2 * large, 96)
     if curve.parity is None:
-        grid = np.concatenate([grid, -grid[:-16:2]])  # a correlator may also grow
+        grid = np.concatenate([-grid[-18::-2], grid])  # a correlator may also grow
     basis = curve.basis(grid[:, None], curve.states)[0][:, 0].T
     weight = target.error[:, None] ** -2.0
     weighted = target.mean[:, None] * weight
     explained = np.zeros((len(weight), len(grid)))
     for operator in range(len(curve.points.operators)):
         at = np.flatnonzero(curve.points.operator == operator)
-        shape = basis[at] / np.abs(basis[at]).max(axis=0)
-        overlap = np.take(weighted, at, axis=-1) @ shape
-        explained += (overlap**2 / (np.take(weight, at, axis=-1) @ shape**2))[:, 0]
+        shape = basis[at]
+        shape /= np.abs(shape).max(axis=0)
+        overlap = weighted.take(at, -1) @ shape
+        explained += (overlap**2 / (weight.take(at, -1) @ shape**2))[:, 0]
     explained[~np.isfinite(explained)] = 0
-    return grid[explained.argmax(axis=1)]
+    # The top of a parabola through the best three saves a step of the solver.
+    best = explained[:, 1:-1].argmax(axis=1)
+    below, top, above = explained[np.arange(len(best)), best + np.arange(3)[:, None]]
+    shift = (above - below) / np.maximum(4 * top - 2 * (below + above), 1e-300)
+    return np.interp(best + 1 + np.minimum(np.maximum(shift, -1), 1), np.arange(len(grid)), grid)
 
 
 def _add_state(below: Spectrum, above: Spectrum, target: Target, best: Floats) -> Floats:
     """Starts (B, K, P) for `above`, from the best fit (B, P') of `below` with one state less."""
     small, large = _scales(below)
     tower = below.towers[above.oscillating > below.oscillating]
-    energies = best[:, below.energy_at]
-    # A state that ran away or turned negative is put back where the times can see it.
-    energies = np.clip(np.abs(np.nan_to_num(energies, nan=large)), small / 10, 2 * large)
+    energies = _repaired(below, best[:, below.energy_at], small, large)
     own = energies[:, tower]
     if own.shape[1] == 0:
-        new = np.broadcast_to(np.geomspace(small, 1.5 * large, 10), (len(best), 10))
+        new = np.broadcast_to(_geometric(small, 1.5 * large, 10), (len(best), 10))
     else:
-        higher = own[:, -1:] + np.geomspace(2 * small, large, 6)
+        higher = own[:, -1:] + _geometric(2 * small, large, 6)
         between = (own[:, 1:] + own[:, :-1]) / 2
         new = np.concatenate([higher, between, own[:, :1] * np.array([0.4, 0.8])], axis=1)
     old = np.repeat(energies[:, None], new.shape[1], axis=1)
@@ -112,6 +120,20 @@ def _add_state(below: Spectrum, above: Spectrum, target: Target, best: Floats) -
         added /= np.fmax(np.abs(added) / largest, 1).max(axis=-1, keepdims=True)
         found[..., above.coupling_at[:, tower.stop]] = added
     return above.tidy(found.reshape(-1, above.size)).reshape(found.shape)
+
+
+def _repaired(curve: Spectrum, energies: Floats, small: float, large: float) -> Floats:
+    """A fit that lacks a state may lose another, or merge two. Those (B, S) are put back, apart."""
+    energies = np.maximum(np.abs(energies), small / 10)
+    for tower in curve.towers:
+        for state in range(tower.start, tower.stop):
+            own = energies[:, state]
+            lower = energies[:, state - 1] if state > tower.start else np.zeros(len(own))
+            np.copyto(own, lower + large / 6, where=~(own < 2 * large))
+            merged = np.abs(own - lower) < 0.01 * own
+            own[merged] *= 1.3
+            lower[merged] /= 1.3
+    return energies
 
 
 def _with_couplings(curve: Spectrum, target: Target, energies: Floats) -> Floats:

@@ -4,8 +4,9 @@ import ast
 import dataclasses
 import inspect
 import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
+from functools import lru_cache
+from typing import Any, cast
 
 import numpy as np
 
@@ -71,14 +72,15 @@ def option_names(model: object) -> list[str]:
     return [option.name for option in _options_of_object(model)]
 
 
-def _options(factory: type) -> list[inspect.Parameter]:
+@lru_cache(maxsize=128)
+def _options(factory: Any) -> list[inspect.Parameter]:
     arguments = inspect.signature(factory).parameters.values()
     return [x for x in arguments if x.kind in (x.POSITIONAL_OR_KEYWORD, x.KEYWORD_ONLY)]
 
 
 def _options_of_object(model: object) -> list[inspect.Parameter]:
     try:
-        return [] if inspect.isroutine(model) else _options(type(model))
+        return [] if inspect.isroutine(model) else _options(cast(Hashable, type(model)))
     except ValueError:  # a compiled class need have no signature
         return []
 

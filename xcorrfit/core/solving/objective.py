@@ -1,7 +1,7 @@
 """The chi2 of a stack of fits, each with many members: starts, or resamples."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from scipy.special import ndtri
@@ -42,7 +42,7 @@ class Objective:
             names = {parameter.name for parameter in curve.parameters if parameter.linear}
             linear, priors = np.flatnonzero([key[0] in names for key in keys]), self.priors.on(keys)
             self._bound[id(curve)] = Bound(
-                curve, keys, linear, priors, PriorRows(priors.rows, keys)
+                curve, keys, linear, priors, _prior_rows(priors.rows, tuple(keys))
             )
         return self._bound[id(curve)]
 
@@ -167,6 +167,9 @@ class Objective:
         signs = np.sign(np.sin(1.0 + np.arange(self.mean.shape[1]) ** 2))
         white = self.weight.whiten((self.mean / self.error * signs)[:, None])[:, 0]
         return 4e-15 * np.sqrt(np.einsum("bd,bd->b", white, white))
+
+
+_prior_rows = lru_cache(maxsize=64)(PriorRows)  # the same for every range of a scan
 
 
 def _flat(array: Floats) -> Floats:

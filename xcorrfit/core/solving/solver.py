@@ -74,7 +74,7 @@ def levenberg_marquardt(problems: Problems, effort: Effort) -> Solution:
             if len(ended) == len(done):
                 break
             search.keep(np.flatnonzero(~done))
-        search.advance(learn=iteration > 0)
+        search.advance(learn=iteration > 1)
     return result
 
 

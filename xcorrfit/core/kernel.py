@@ -1,6 +1,6 @@
 """The one fitting kernel: lone fits, batches, scans and Dask chunks all run `Job.__call__`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from xcorrfit.core.arrays import Array, Ints, blocks
-from xcorrfit.core.data.modelling import Weigher
+from xcorrfit.core.data.modelling import Refusal, Weigher
 from xcorrfit.core.data.points import Key, keys_of
 from xcorrfit.core.data.pooling import Pool, PooledGrid, parts_of, pools, screened, weight_of
 from xcorrfit.core.data.screening import Broadcast, Grid, Stack, by_halves
@@ -19,11 +19,13 @@ from xcorrfit.core.errors.uncertainty import Method, assess
 from xcorrfit.core.protocols import Curve
 from xcorrfit.core.solving import formula
 from xcorrfit.core.solving.evidence import has_evidence, log_evidence
-from xcorrfit.core.solving.minimum import Minimum, find_minimum
+from xcorrfit.core.solving.minimum import Minimum, finding_minimum
 from xcorrfit.core.solving.objective import Objective
 from xcorrfit.core.solving.priors import Priors, Row
 from xcorrfit.core.solving.regression import Regression
+from xcorrfit.core.solving.sharing import Task, alone, in_turns
 from xcorrfit.core.status import ADVICE, REGRESSION_ADVICE, Ledger, Status
+from xcorrfit.core.tally import Advance, Tally
 
 Outputs = dict[str, tuple[tuple[int, ...], type]]
 """For each array that a kernel returns, its shape after the batch axes, and its type."""
@@ -55,7 +57,7 @@ class Job:
     guessed: tuple[Key, ...]
     prior_rows: tuple[Row, ...]
     name_of: Callable[[int], str] | None
-    advance: Callable[[int], None]
+    advance: Advance
 
     @property
     def outputs(self) -> Outputs:
@@ -90,8 +92,7 @@ class Job:
         the period), `guess`, `prior_mean` and `prior_width`.
         """
         run = _Run(self, {name: Broadcast(array, shape) for name, array in inputs.items()})
-        for stack, raws in pools(self.grid, run.batch):
-            run.fit_group(stack, raws)
+        in_turns(task for group in pools(self.grid, run.batch) for task in run.tasks(*group))
         return {name: array.reshape(shape + array.shape[1:]) for name, array in run.found.items()}
 
 
@@ -158,7 +159,8 @@ class _Run:
         self.found = allocate(job.outputs, len(self.ledger.status))
         self.found["status"] = self.ledger.status
 
-    def fit_group(self, stack: Stack, raws: list[Array]) -> None:
+    def tasks(self, stack: Stack, raws: list[Array]) -> Iterator[tuple[Task[None], int]]:
+        """The work on a group of fits, each piece with the numbers that it holds while it waits."""
         job, points, total = self.job, stack.points, len(stack.fits)
         self._record_data(stack, raws)
         stack = screened(stack, raws, job.grid, self.ledger)
@@ -174,17 +176,29 @@ class _Run:
         keys = keys_of(curve.parameters, points)
         n_config, size = len(stack.configs), len(points)
         n_draws = max(job.method.n_calibration, job.method.n_samples(n_config))
-        cost = max(size * max(size, n_config, len(keys)), n_draws * max(size, len(keys)))
-        for part in blocks(len(stack.fits), cost):
-            by_halves(partial(self._fit, curve, keys), stack.take(part), self.ledger)
-            job.advance(part.stop - part.start)
+        held = size * max(size, n_config, len(keys))
+        for part in blocks(len(stack.fits), max(held, n_draws * max(size, len(keys)))):
+            yield self._task(curve, keys, stack.take(part)), held * (part.stop - part.start)
 
-    def _fit(self, curve: Curve, keys: list[Key], stack: Stack) -> None:
+    def _task(self, curve: Curve, keys: list[Key], stack: Stack) -> Task[None]:
+        method = self.job.method
+        n_draws = method.n_calibration + method.n_bootstrap * (method.errors == "bootstrap")
+        tally = Tally(self.job.advance, len(stack.fits), n_draws)
+        work = partial(self._fit, curve, keys, tally)
+        try:
+            yield from work(stack)
+        except Refusal:
+            by_halves(lambda some: alone(work(some)), stack, self.ledger)
+        tally.finish()
+
+    def _fit(self, curve: Curve, keys: list[Key], tally: Tally, stack: Stack) -> Task[None]:
         """Weigh, minimise, assess. Each step passes on the fits that it has not failed."""
-        weighed = self._weigh(keys, stack)
-        if weighed is None or (solved := self._minimise(curve, *weighed)) is None:
+        if (weighed := self._weigh(keys, stack)) is None:
             return
-        stack, found = self._assess(curve, *solved)
+        minimum = yield from finding_minimum(curve, weighed[1])
+        if (solved := self._sift(*weighed, minimum)) is None:
+            return
+        stack, found = self._assess(curve, tally, *solved)
         if rows := weighed[1].priors.rows:
             _without_errors([keys.index(row.key) for row in rows if row.held], found)
             found = _in_order(curve, found)
@@ -214,10 +228,9 @@ class _Run:
             stack, objective = stack.take(ok), objective.take(ok)
         return (stack, objective) if ok.any() else None
 
-    def _minimise(
-        self, curve: Curve, stack: Stack, objective: Objective
+    def _sift(
+        self, stack: Stack, objective: Objective, minimum: Minimum
     ) -> tuple[Stack, Objective, Minimum] | None:
-        minimum = find_minimum(curve, objective)
         finding = "its states or parameters are degenerate, so the data does not determine them all"
         self.ledger.fail(stack.fits[minimum.degenerate], Status.DEGENERATE, finding)
         lost = ~minimum.converged & ~minimum.degenerate
@@ -230,10 +243,10 @@ class _Run:
         return (stack, objective, minimum) if ok.any() else None
 
     def _assess(
-        self, curve: Curve, stack: Stack, objective: Objective, minimum: Minimum
+        self, curve: Curve, tally: Tally, stack: Stack, objective: Objective, minimum: Minimum
     ) -> tuple[Stack, dict[str, Array]]:
         job, dof = self.job, int(self.found["dof"][stack.fits[0]])
-        draws = Draws(job.seed, self.batch["key"][stack.fits])
+        draws = Draws(job.seed, self.batch["key"][stack.fits], tally)
         found = assess(job.method, job.weigher, curve, stack, objective, minimum, draws, dof)
         found |= {"values": minimum.values, "chi2": minimum.chi2, "fitted": minimum.fitted}
         keys = keys_of(curve.parameters, curve.points)

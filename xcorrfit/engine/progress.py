@@ -4,6 +4,7 @@ import contextlib
 import sys
 import threading
 import time
+from fractions import Fraction
 from typing import Any, TypeVar, cast
 
 import xarray as xr
@@ -23,15 +24,16 @@ def watched() -> bool:
 
 
 class Progress:
-    """Counts finished fits, from any thread of this process. A copy on a worker is silent."""
+    """Counts fits, and their draws as fractions, from any thread. A copy on a worker is silent."""
 
     def __init__(self, total: int) -> None:
-        self._total, self._done = total, 0
+        self._total = total
+        self._done: int | Fraction = 0
         self._started: float | None = None
         self._shown = 0.0
         self._lock = threading.Lock()
 
-    def __call__(self, count: int) -> None:
+    def __call__(self, count: int | Fraction) -> None:
         with self._lock:
             now = time.monotonic()
             self._started = now if self._started is None else self._started
@@ -40,7 +42,8 @@ class Progress:
             due = now - self._started >= DELAY and now - self._shown > 0.2 and not finished
             if (due or (finished and self._shown)) and watched():
                 bar = "#" * (30 * self._done // self._total)
-                line = f"[{bar:<30}] {self._done}/{self._total} fits, {now - self._started:.0f} s"
+                share = f"{int(self._done)}/{self._total} fits, {100 * self._done // self._total}%"
+                line = f"[{bar:<30}] {share}, {now - self._started:.0f} s"
                 print(f"\r{line}", end="\n" if finished else "", file=sys.stderr, flush=True)
                 self._shown = now
             if finished:

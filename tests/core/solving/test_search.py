@@ -86,3 +86,15 @@ def test_a_matrix_that_is_not_positive_gives_no_step(size, many):
     damped = stack * (1 + damping[:, None, None] * np.eye(size))
     np.testing.assert_allclose(found[:2], np.linalg.solve(damped[:2], right[:2, :, None])[..., 0])
     assert np.isnan(found[2:]).all()
+
+
+@pytest.mark.parametrize("priors", [None, PRIORS])
+def test_the_ranges_of_a_scan_share_a_stack_and_equal_their_lone_fits(priors, evaluations):
+    data, options = channels(2), {"priors": priors, "n_calibration": 19, "on_error": "flag"}
+    scan = data.corrfit.scan("cosh(states=2)", t_min=range(2, 6), **options)
+    shared = len(evaluations)
+    for first in range(2, 6):
+        alone = data.corrfit.fit("cosh(states=2)", t=(first, 24), **options)
+        for name in ("energy", "energy_err", "chi2", "status"):
+            np.testing.assert_array_equal(scan[name].sel(t_min=first), alone[name])
+    assert shared < len(evaluations) - shared

@@ -5,6 +5,7 @@ keeps those words fixed across its versions, which it does not promise for `Gene
 """
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,6 +32,8 @@ class Draws:
 
     seed: int
     keys: NDArray[np.int64]
+    tally: Callable[[int], None] = lambda count: None
+    """Is told how many draws of single fits have been dealt with."""
 
     def take(self, fits: Ints | slice | Mask) -> "Draws":
         return replace(self, keys=self.keys[fits])

@@ -51,6 +51,7 @@ def bootstrap(
         values[some, part] = _refit(
             curve, objective.take(some), minimum.take(some), shifts, noise, 1e-6
         )
+        prior_draws.tally(shifts.shape[0] * shifts.shape[1])
     return values
 
 

@@ -10,7 +10,7 @@ from xcorrfit.core.data.points import keys_of
 from xcorrfit.core.data.weight import complete
 from xcorrfit.core.protocols import Curve
 from xcorrfit.core.solving.objective import Objective
-from xcorrfit.core.solving.sharing import Task, alone
+from xcorrfit.core.solving.sharing import Task
 from xcorrfit.core.solving.solver import Effort
 
 _SEARCH = Effort(tolerance=1e-4, max_steps=150, cold=True)
@@ -44,10 +44,6 @@ def lowest_resolved(curve: Curve, values: Floats, errors: Floats) -> Mask:
     if not first.gaps or len(keys_of([first], curve.points)) < 2:
         return np.ones(len(values), bool)
     return errors[:, 0] < np.abs(values[:, 1] - values[:, 0])
-
-
-def find_minimum(curve: Curve, objective: Objective) -> Minimum:
-    return alone(finding_minimum(curve, objective))
 
 
 def finding_minimum(curve: Curve, objective: Objective) -> Task[Minimum]:

@@ -9,10 +9,12 @@ from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from xcorrfit.core.arrays import BLOCK
 from xcorrfit.core.solving.problems import Part, Problems
 from xcorrfit.core.solving.solver import Effort, Solution, levenberg_marquardt
 
 _STACK = 2**16  # numbers in the normal equations of one stack, unless a single part has more
+_TASKS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,19 @@ def together(tasks: Iterable[Task[T]]) -> list[T]:
         solved = {part: x for stack in _stacks(requests.values()) for part, x in _solve(*stack)}
         answers = {n: [solved[part] for part in request.parts] for n, request in requests.items()}
     return [results[number] for number in running]
+
+
+def in_turns(tasks: Iterable[tuple[Task[None], int]]) -> None:
+    """Run tasks, each with the numbers that it holds, as many together as a block has room for."""
+    turn: list[Task[None]] = []
+    held = 0
+    for task, size in tasks:
+        if held + size > BLOCK or len(turn) == _TASKS:
+            together(turn)
+            turn, held = [], 0
+        turn.append(task)
+        held += size
+    together(turn)
 
 
 def _stacks(requests: Iterable[Request]) -> list[tuple[list[Part], Effort]]:

@@ -35,6 +35,7 @@ class Plots(_Holder):
     stability = _method(xcorrfit.plot.stability)
     effective_mass = _method(xcorrfit.plot.effective_mass)
     fit = _method(xcorrfit.plot.fit)
+    ratio = _method(xcorrfit.plot.ratio)
     scan = _method(xcorrfit.plot.scan)
 
 

@@ -1,4 +1,4 @@
-"""What holds for all six plots."""
+"""What holds for all the plots of one correlator."""
 
 import io
 from xml.etree import ElementTree
@@ -40,7 +40,7 @@ def numbers(axes):
 
 
 def test_these_are_all_the_plots():
-    assert set(CALLS) == set(xcorrfit.plot.__all__)
+    assert set(CALLS) == set(xcorrfit.plot.__all__) - {"ratio"}
 
 
 @every

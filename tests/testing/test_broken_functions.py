@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import xcorrfit
+from tests.testing.test_broken_linked import BROKEN as BROKEN_LINKED
 from tests.testing.test_broken_models import BROKEN as BROKEN_MODELS
 from xcorrfit.protocols import Curve, Parameter
 from xcorrfit.testing import check_fit_function
@@ -216,7 +217,7 @@ def test_a_broken_function_is_caught(broken, function, rule, finding):
 
 
 def test_every_rule_has_a_broken_plugin_and_a_row_in_the_manual():
-    assert {row[1] for row in BROKEN + BROKEN_MODELS} == set(RULES)
+    assert {row[1] for row in BROKEN + BROKEN_LINKED + BROKEN_MODELS} == set(RULES)
     page = (Path(__file__).parents[2] / "docs" / "plugin-reference.md").read_text("utf-8")
     assert set(re.findall(r"^\| `(\w+)` \|", page.partition("### Rules")[2], re.M)) == set(RULES)
 

@@ -140,3 +140,16 @@ def test_a_callable_receives_the_separation():
     fit = data.corrfit.joint_fit({"ratio": ratio}, t=(1, -1), **HESSIAN)["ratio"]
     assert max(pulls(fit, "charge", 1.27), pulls(fit, "gap", 0.5)) < 4
     assert fit["used"].sum("t").values.tolist() == [7, 10]
+
+
+def test_a_summary_has_one_row_for_each_joint_fit_and_says_why_one_failed():
+    spoilt = DATA.copy(deep=True)
+    spoilt.heavy.loc[{"config": 5, "t": 4}] = np.inf
+    tree = xr.DataTree.from_dict({"coarse": DATA, "fine": spoilt})
+    lines = tree.corrfit.joint_fit(FUNCTIONS, **FEW).corrfit.summary().splitlines()
+    assert lines[0] == "Joint fit, smoothed correlation, calibrated errors"
+    titles = ["ensemble", "light/energy[0]", "heavy/energy[0]", "vertex/matrix_element[0,0]"]
+    assert lines[4].split()[:5] == [*titles, "chi2/dof"]
+    assert lines[6].split()[:4] == ["fine", *["failed"] * 3]
+    notes = " ".join(" ".join(lines[7:]).split())
+    assert "channel=heavy: the data holds NaN or infinity at config=5, t=4" in notes

@@ -8,7 +8,8 @@ from xcorrfit.plot.correlation import correlation
 from xcorrfit.plot.effective_mass import effective_mass
 from xcorrfit.plot.eigenvalues import eigenvalues
 from xcorrfit.plot.fit import fit
+from xcorrfit.plot.ratio import ratio
 from xcorrfit.plot.scan import scan
 from xcorrfit.plot.stability import stability
 
-__all__ = ["correlation", "effective_mass", "eigenvalues", "fit", "scan", "stability"]
+__all__ = ["correlation", "effective_mass", "eigenvalues", "fit", "ratio", "scan", "stability"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +10,6 @@ import xarray as xr
 
 from xcorrfit import verbs
 from xcorrfit.core.arrays import Array
-from xcorrfit.engine import roles
 from xcorrfit.engine.campaigns import Data
 from xcorrfit.engine.choices import Function
 from xcorrfit.plot import canvas, series, wording
@@ -21,7 +21,11 @@ if TYPE_CHECKING:
 
 
 def fit(
-    data: Data, function: Function | None = None, *, ax: canvas.Panels = None, **options: Any
+    data: Data,
+    function: Function | Mapping[str, Function] | None = None,
+    *,
+    ax: canvas.Panels = None,
+    **options: Any,
 ) -> Array:
     """The fitted points of each operator with the fit and its error band, above the residuals.
 
@@ -32,7 +36,8 @@ def fit(
     Parameters
     ----------
     data
-        The result of `fit`, or a correlator with the `function` and `options` of that verb.
+        The result of `fit` or `joint_fit`, or correlators with the `function` and `options` of that
+        verb. A dict of functions by channel makes a joint fit.
     ax
         Two axes, or one, which is divided.
 
@@ -40,14 +45,17 @@ def fit(
     -------
     The two axes.
     """
-    parts = series.obtained(data, verbs.fit, "fitted", {"function": function, **options})
+    if isinstance(function, Mapping):
+        parts = series.obtained(data, verbs.joint_fit, "fitted", {"functions": function, **options})
+    else:
+        parts = series.obtained(data, verbs.fit, "fitted", {"function": function, **options})
     if any("t" not in part.dims for part in parts.values()):
         raise ValueError("This result has been cut down to one time. Plot it with its dim 't'.")
     found = series.each(series.loaded(parts, "fitted", ["t"]), "status")
     curves = [
         (_name(label, operator, one, len(found) > 1), part.isel(t=part["used"].values))
         for label, one in found
-        for operator, part in series.split(one, roles.joint_dims(one["used"]))
+        for operator, part in series.split(one, [dim for dim in one["used"].dims if dim != "t"])
         if part["used"].any()
     ]
     values = np.concatenate([one["observed"].values for _, one in curves] or [np.empty(0)])
@@ -69,6 +77,8 @@ def fit(
             top.yaxis.set_minor_locator(canvas.matplotlib("ticker").LogLocator(subs=(2, 5)))
     if len(found) == 1:
         top.set_title(_verdict(found[0][1]), fontsize="medium")
+    elif len(found) == len(parts) and _one_joint_fit(parts):
+        top.set_title(_verdict(found[0][1], alone=False), fontsize="medium")
     top.set_ylabel("$|C(t)|$" if log and (values < 0).any() else "$C(t)$")
     bottom.axhline(0, **canvas.GUIDE)
     bottom.set(xlabel="$t$", ylabel=r"(data $-$ fit) / $\sigma$")
@@ -113,14 +123,19 @@ def _name(label: str, operator: str, fit: xr.Dataset, several: bool) -> str:
     return wording.joined(wording.joined(label, operator), outcome if several else "", by=": ")
 
 
-def _verdict(fit: xr.Dataset) -> str:
+def _one_joint_fit(parts: series.Parts) -> bool:
+    joint = all("joint" in layout.settings_of(part) for part in parts.values())
+    return joint and len({path.rpartition("/")[0] for path in parts}) == 1
+
+
+def _verdict(fit: xr.Dataset, *, alone: bool = True) -> str:
     if failure := wording.failure(fit):
         return f"The fit {failure}"
     p_value = float(fit["p_value"])
     bound = at_floor(p_value, layout.settings_of(fit)["n_calibration"], int(fit.get("n_failed", 0)))
     relation = r"$\leq$" if bound else "="
     return wording.joined(
-        series.Quantity.of(fit, None).equation(fit),
+        series.Quantity.of(fit, None).equation(fit) if alone else "",
         rf"$\chi^2$/dof = {float(fit['chi2']):.1f}/{int(fit['dof'])}",
         f"$p$ {relation} {p_value:#.2g}" if np.isfinite(p_value) else "",
         by=",   ",

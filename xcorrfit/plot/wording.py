@@ -36,6 +36,8 @@ def symbol(element: str) -> str:
     """What stands on an axis for a number of a result, such as E_0 for energy[0]."""
     if match := re.fullmatch(r"energy(_oscillating)?\[(\d+)\]", element):
         return f"$E_{{{match[2]}}}" + (r"^\mathrm{osc}$" if match[1] else "$")
+    if match := re.fullmatch(r"matrix_element\[(\d),(\d)\]", element):
+        return f"$V_{{{match[1]}{match[2]}}}$"
     return _SYMBOLS.get(element) or plain(element)
 
 

@@ -15,6 +15,7 @@ from xcorrfit.engine.joining.call import Share
 from xcorrfit.engine.options import Options
 from xcorrfit.registry.lookup import Named
 from xcorrfit.results import layout
+from xcorrfit.results.joint import names_in_fit
 
 
 def result_of(call: Call, t: Any) -> xr.Dataset:
@@ -31,11 +32,15 @@ def joint_results(
         layout.refuse_clashes(share.call.axes, share.call.selection.data, share.call.points.dims)
     found, results = call.run(), {}
     functions = {name: share.call.function.name for name, share in shares.items()}
+    labels = np.array(names_in_fit({name: share.call.axes for name, share in shares.items()}))
+    dims = (*call.selection.batch, "param", "joint_param")
     for name, share in shares.items():
         links = links_of(share.call.function.model)
         joint = {"channel": name, "links": links, "functions": functions, "shared": shared}
         attrs = layout.attributes({**_settings(share.call, t[name]), "joint": joint})
-        results[name] = _labelled(share.call, part_of(found, share.parameters, share.points), attrs)
+        own = _labelled(share.call, part_of(found, share.parameters, share.points), attrs)
+        rows = found["covariance"][..., share.parameters, :]
+        results[name] = own.assign(joint_covariance=(dims, rows), joint_param=labels)
     return results
 
 

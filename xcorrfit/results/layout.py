@@ -26,14 +26,20 @@ ROWS = {
 }
 """The arrays of a parameter that have a further dim: their suffix, and that dim."""
 EVERY_SUFFIX = (*SUFFIXES.values(), *(suffix for suffix, _ in ROWS.values()))
-BULK = ("sample", "config", "external", "param", "param2")
+BULK = ("sample", "config", "external", "param", "param2", "joint_param")
 """The dims that only `derive` and its like need."""
 RESERVED = (
     *("sample", "param", "param2", "covariance", "weight", "status", "bad_config", "config_hash"),
     *("chi2", "dof", "chi2_expected", "chi2_equivalent", "p_value", "p_value_naive", "tau_int"),
     *("observed", "observed_err", "fitted", "fitted_err", "used"),
     *("n_config", "n_modes", "n_parameters", "n_failed", "block_size", "warnings"),
-    *("log_evidence", "ensemble_n_config", "ensemble_block_size"),
+    *(
+        "log_evidence",
+        "joint_covariance",
+        "joint_param",
+        "ensemble_n_config",
+        "ensemble_block_size",
+    ),
     *("external", "external_key", "config_label", "config_replica", "config_ensemble"),
 )
 

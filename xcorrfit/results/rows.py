@@ -19,6 +19,7 @@ from xcorrfit.results.trees import results_in
 
 COLUMNS = (
     *("chi2", "dof", "chi2_expected", "chi2_equivalent", "p_value", "p_value_naive"),
+    "log_evidence",
     *("p_value_best", "n_averaged", "tau_int", "n_config", "n_failed"),
     *("block_size", "warnings", "status"),
 )

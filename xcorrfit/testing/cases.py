@@ -9,7 +9,7 @@ import xarray as xr
 
 from xcorrfit.core.arrays import Floats
 from xcorrfit.core.data.points import Points
-from xcorrfit.engine import roles
+from xcorrfit.engine import coordinates, roles
 from xcorrfit.engine.selection import Selection
 
 PERIOD = 48
@@ -23,8 +23,8 @@ def blank(times: range, **operators: Sequence[Hashable]) -> xr.DataArray:
     return xr.DataArray(values, {**coords, "period": PERIOD}, tuple(labels))
 
 
-def points_of(like: xr.DataArray) -> Points:
-    """Every time and operator of `like`, as a fit would see them."""
+def points_of(like: xr.DataArray, function: Any = None) -> Points:
+    """Every time and operator of `like`, as a fit of `function` would see them."""
     if not isinstance(like, xr.DataArray):
         raise TypeError(f"like must be a correlator, a DataArray, not {type(like).__name__}.")
     selection = Selection.of(like, None)
@@ -32,7 +32,9 @@ def points_of(like: xr.DataArray) -> Points:
         raise ValueError(
             f"like has the batch dims {list(selection.batch)}. Select one element of each."
         )
-    return selection.points(selection.grid(), roles.period_of(selection.data, None, None))
+    asked = {} if function is None else coordinates.asked_by(function, selection)
+    grid = coordinates.with_coordinates(selection.grid(), asked)
+    return selection.points(grid, roles.period_of(selection.data, None, None))
 
 
 def copy_of(points: Points) -> Points:
@@ -78,4 +80,8 @@ def correlator(points: Points, values: Floats) -> xr.DataArray:
     labels = {"config": np.arange(len(values)), **labels, "t": np.unique(points.t)}
     period = {} if points.period is None else {"period": points.period}
     shape = [len(x) for x in labels.values()]
-    return xr.DataArray(values.reshape(shape), {**labels, **period}, tuple(labels))
+    asked = {
+        name: (tuple(labels)[1:], x.reshape(shape[1:])) if x.ndim else x
+        for name, x in points.coordinates.items()
+    }
+    return xr.DataArray(values.reshape(shape), {**asked, **labels, **period}, tuple(labels))

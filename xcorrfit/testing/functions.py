@@ -1,8 +1,9 @@
 """The rules for a fit function."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,16 @@ from xcorrfit.core.solving import formula
 from xcorrfit.registry.lookup import resolve
 from xcorrfit.testing import cases, recovery
 from xcorrfit.testing.identity import check_pickle, identity
+from xcorrfit.testing.linked import Lenders, Scene
 from xcorrfit.testing.rules import Broken, Verdict, require, require_same
 
 
 def check_fit_function(
-    function: str | FitFunction, parameters: Mapping[str, Any], *, like: xr.DataArray | None = None
+    function: str | FitFunction,
+    parameters: Mapping[str, Any],
+    *,
+    like: xr.DataArray | None = None,
+    channels: Lenders | None = None,
 ) -> None:
     """Hold a fit function to the rules of its protocol.
 
@@ -32,7 +38,12 @@ def check_fit_function(
         there and nearby, and a fit to precise made-up data must find these values.
     like
         A correlator whose times, operators and period to use; its values are not read. By default
-        t is 1 to 20 and the period 48, for one operator and then for two.
+        t is 1 to 20 and the period 48, for one operator and then for two. With `channels`, it is
+        the separations 6, 9, 11 and 12.
+    channels
+        For a function that borrows from other channels of a joint fit: each one's function and
+        parameters, as {"pion": ("cosh", {"energy": 0.3, "amplitude": 2.0})}. They are matrices if
+        `like` has the dim `source` or `sink`.
 
     Raises
     ------
@@ -42,9 +53,18 @@ def check_fit_function(
     __tracebackhide__ = True
     named = resolve(function, "function")
     verdict = Verdict(f"The fit function {named.name}")
+    if (links := set(formula.links_of(named.model))) != set(channels or {}):
+        raise ValueError(
+            f"{named.name} borrows from the channels {sorted(links)}. Pass channels= with the "
+            "function and the parameters of each of those, and of no other."
+        )
+    if channels:
+        with identity(named.model, verdict):
+            _check_linked(Scene(named.model, parameters, like, channels), verdict)
+        return verdict.deliver()
     times = range(1, 21)
     likes = [cases.blank(times), cases.blank(times, operator=["local", "smeared"])]
-    grids = [cases.points_of(x) for x in (likes if like is None else [like])]
+    grids = [cases.points_of(x, named.model) for x in (likes if like is None else [like])]
     if grids[0].period is None and formula.needs_period(named.model):
         raise ValueError(f"{named.name} needs the period: give like a coordinate 'period'.")
     reasons = []
@@ -58,13 +78,21 @@ def check_fit_function(
                     curve = _bind(named.model, points)
             if curve is not None:
                 truth = recovery.flattened(parameters, curve, points, unequal=like is None)
-                _check_all(_Case(named.model, points, truth), verdict)
+                fit = partial(recovery.check, named.model, curve, points, truth)
+                _check_all(_Case(named.model, points, truth), verdict, fit)
     if len(reasons) == len(grids):
         raise ValueError(
             f"{named.name} refuses the points ({reasons[0]}). Pass like=, a correlator that it "
             "accepts."
         )
-    verdict.deliver()
+    return verdict.deliver()
+
+
+def _check_linked(scene: Scene, verdict: Verdict) -> None:
+    _check_all(_Case(scene.lent, scene.points, scene.truth), verdict, scene.check_recovery)
+    if not verdict.findings:
+        with verdict.on("follow", cases.describe(scene.points)):
+            scene.check_follow()
 
 
 def _bind(function: Any, points: Points) -> Curve:
@@ -106,7 +134,7 @@ class _Case:
         return self.truth + np.array([[0], [1], [-1]]) * shifts * scale
 
 
-def _check_all(case: _Case, verdict: Verdict) -> None:
+def _check_all(case: _Case, verdict: Verdict, fit: Callable[[], None]) -> None:
     where, values, rows = cases.describe(case.points), case.around(), None
     with verdict.on("runs", where):
         curve = _bind(case.function, case.points)
@@ -134,7 +162,7 @@ def _check_all(case: _Case, verdict: Verdict) -> None:
                 _require_alike(found[:, -1], expected[:, -1], "tidy", "the tidied curve")
     if len(verdict.findings) == before == 0:  # a fit would only repeat them
         with verdict.on("recovery", where):
-            recovery.check(case.function, curve, case.points, case.truth)
+            fit()
 
     def compare(copy: Any) -> None:
         found = replace(case, function=copy).evaluate(values[:1])

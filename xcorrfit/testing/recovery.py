@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xcorrfit.core.arrays import Floats
-from xcorrfit.core.data.points import Points, keys_of, spell_element
+from xcorrfit.core.data.points import Points, keys_of, layout_of, spell_element
 from xcorrfit.core.data.weight import Weight, repeated
 from xcorrfit.core.protocols import Curve
 from xcorrfit.core.solving.objective import Objective
@@ -19,7 +19,7 @@ from xcorrfit.testing.rules import require, require_same
 from xcorrfit.verbs.fit import fit
 
 _PRECISION = 1e-4  # the relative error of the made-up means
-_N_CONFIG = 20
+N_CONFIG = 20
 
 
 def names_of(curve: Curve) -> list[str]:
@@ -45,16 +45,13 @@ def flattened(given: Mapping[str, Any], curve: Curve, points: Points, *, unequal
 def check(function: Any, curve: Curve, points: Points, truth: Floats) -> None:
     """Fit data whose mean is the function itself, and then data that scatters about it."""
     exact = curve.evaluate(truth[None].copy())[0, -1]
-    error = _PRECISION * _envelope(exact, points)
+    error = errors_for(exact, points)
     rng = np.random.default_rng(0)
     means = exact + error * rng.standard_normal((3, len(points))) * np.array([[0], [1], [1]])
-    _check_starts(curve, points, means * np.array([[1], [1.5], [0.5]]), np.tile(error, (3, 1)))
+    check_starts(curve, points, means * np.array([[1], [1.5], [0.5]]), np.tile(error, (3, 1)))
 
-    scatter = cases.noise(points, (), _N_CONFIG)
-    scatter -= scatter.mean(axis=0)
-    scatter *= error * _N_CONFIG**0.5 / scatter.std(axis=0, ddof=1)
-    guess = _guess(curve, points, truth)
-    expected = curve.tidy(truth[None].copy())[0]
+    scatter, guess = scatter_of(points, error), _guess(curve, points, truth)
+    expected = curve.tidy(truth[None].copy())[0][_places(curve)]
     for number, mean in enumerate(means):
         result = fit(
             cases.correlator(points, mean + scatter),
@@ -67,7 +64,7 @@ def check(function: Any, curve: Curve, points: Points, truth: Floats) -> None:
         axes = layout.axes_in(result)
         found, spread = (layout.flatten(result, axes, end).values for end in ("", "_err"))
         worst = int(np.nan_to_num(np.abs(found - expected) / spread, nan=np.inf).argmax())
-        finding = f"{names_of(curve)[worst]} came out as {found[worst]:.7g}, "
+        finding = f"{layout.element_names(axes)[worst]} came out as {found[worst]:.7g}, "
         finding += f"not {expected[worst]:.7g}"
         chi2, at_truth = result["chi2"].item(), (((mean - exact) / error) ** 2).sum()
         require(chi2 <= at_truth + 1e-3, "recovery", f"{finding}, with chi2 = {chi2:.3g}")
@@ -76,29 +73,43 @@ def check(function: Any, curve: Curve, points: Points, truth: Floats) -> None:
             require(close, "recovery", f"{finding}, which gives the same curve")
 
 
-def _envelope(values: Floats, points: Points) -> Floats:
-    """|values|, but not zero where the function only passes through zero."""
+def scatter_of(points: Points, error: Floats) -> Floats:
+    """(N, D): noise whose mean is zero, and has exactly this standard `error`."""
+    scatter = cases.noise(points, (), N_CONFIG)
+    scatter -= scatter.mean(axis=0)
+    return scatter * error * N_CONFIG**0.5 / scatter.std(axis=0, ddof=1)
+
+
+def _places(curve: Curve) -> list[int]:
+    """For each element of the parameters' arrays, its place in the flat vector."""
+    keys = keys_of(curve.parameters, curve.points)
+    return [keys.index(key) for key in layout_of(curve.parameters, curve.points)]
+
+
+def errors_for(values: Floats, points: Points) -> Floats:
+    """A fraction of |values|, but not zero where the function only passes through zero."""
     size = np.abs(values)
     beside = np.where(np.diff(points.operator) == 0, 0.1, 0)
     before, after = np.append(0, size[:-1] * beside), np.append(size[1:] * beside, 0)
     size = np.maximum(size, np.maximum(before, after))
-    return np.where(size > 0, size, size.max() or 1)
+    return _PRECISION * np.where(size > 0, size, size.max() or 1)
 
 
 def _guess(curve: Curve, points: Points, truth: Floats) -> dict[str, xr.DataArray]:
     """For parameters with no starting values of their own, a user's guess that is 5% off."""
     data = cases.correlator(points, np.zeros((3, len(points))))
-    owners = np.array([key[0] for key in keys_of(curve.parameters, points)])
+    keys = keys_of(curve.parameters, points)
     guess = {}
     for parameter in curve.parameters:
         if parameter.name in curve.needs_guess:
             axes = parameters.axes_of(parameter, data, points)
-            values = 1.05 * truth[owners == parameter.name].reshape([len(x) for x in axes.values()])
+            own = [keys.index(key) for key in layout_of([parameter], points)]
+            values = 1.05 * truth[own].reshape([len(x) for x in axes.values()])
             guess[parameter.name] = xr.DataArray(values, axes, tuple(axes))
     return guess
 
 
-def _check_starts(curve: Curve, points: Points, mean: Floats, error: Floats) -> None:
+def check_starts(curve: Curve, points: Points, mean: Floats, error: Floats) -> None:
     """Starting values for B fits: their shape, and that no fit's depend on its neighbours."""
     size = len(names_of(curve))
 

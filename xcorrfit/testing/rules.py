@@ -25,6 +25,7 @@ RULES = {
     "fit": "A fit with the model gives calibrated errors and a p-value.",
     "derivatives": "The derivatives agree with finite differences.",
     "tidy": "`tidy` changes the form of the parameters, and not the curve.",
+    "follow": "`follow` keeps the curve as it is when the channels tidy their parameters.",
     "recovery": "A fit from the function's own starting values finds the known parameters.",
 }
 

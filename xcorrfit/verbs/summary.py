@@ -9,33 +9,88 @@ import xarray as xr
 from xcorrfit.core.data.points import spell_element
 from xcorrfit.results import layout, notes
 from xcorrfit.results.cautions import Row
+from xcorrfit.results.joint import channel_of, fits_among
 from xcorrfit.results.printing import at_floor, compact, printable, unused
-from xcorrfit.results.rows import batch_of, rows_of
+from xcorrfit.results.rows import Rows, batch_of, rows_of
+
+_STATES = ("state", "initial", "final")
 
 
 def summary(result: xr.Dataset | xr.DataTree) -> str:
     """The parameters, chi2 and p-value as text, with a note on anything that needs attention.
 
-    A lone fit shows every parameter; several fits show a row each, without the amplitudes. The
-    notes say which fits failed and why, and put their `warnings` into words. A p-value such as
+    A lone fit shows every parameter; several fits show a row each, without the amplitudes, and
+    joint fits also without their excited states.
+
+    The notes say which fits failed and why, and put their `warnings` into words. A p-value such as
     <0.0010 is at the floor of the draws. A lazy result is computed.
     """
     parts = rows_of(result)
-    lone = len(parts) == 1 and not batch_of(parts[0].result)
-    headings = dict.fromkeys(printable(_heading(part.result, lone)) for part in parts)
-    taken = {printable(name) for part in parts for name in part.labels}
+    fits = [[parts[at] for at in group] for group in fits_among([x.result for x in parts])]
+    lone = len(fits) == 1 and not batch_of(parts[0].result)
+    headings = dict.fromkeys(printable(line) for fit in fits for line in _headings(fit, lone))
     blocked = any((x.numbers["block_size"] > 1).any() for x in parts if "block_size" in x.numbers)
+    taken = {printable(name) for part in parts for name in part.labels}
     lines: list[dict[str, str]] = []
-    for part in parts:
-        axes, settings = layout.axes_in(part.result), layout.settings_of(part.result)
-        shown = axes if lone else {n: a for n, a in axes.items() if not _per_operator(n, a)} or axes
-        elements = list(layout.elements(shown))
-        for labels, row in zip(part.spelt(), part.records(), strict=True):
-            cells = _parameters(row, elements, lone) | _quality(row, settings, lone, blocked)
-            cells |= _by_ensemble(part.result, cells) if lone else {}
+    for fit in fits:
+        settings, joint = layout.settings_of(fit[0].result), len(fit) > 1
+        each = [_cells(part, lone, joint) for part in fit]
+        places = fit[0].spelt()
+        if joint:
+            places = [{}] if lone else [*map(_without_channel, places, fit[1].spelt())]
+        for index, (labels, row) in enumerate(zip(places, fit[0].records(), strict=True)):
+            cells = {name: x for own in each for name, x in own[index].items()}
+            cells |= _quality(row, settings, lone, blocked)
+            cells |= _by_ensemble(fit[0].result, cells) if lone else {}
             lines.append(labels | {unused(printable(n), taken): x for n, x in cells.items()})
     body = _listed(lines[0]) if lone else _tabulated(lines)
     return "\n".join([*headings, *body, *notes.paragraphs(parts)])
+
+
+def _cells(part: Rows, lone: bool, joint: bool) -> list[dict[str, str]]:
+    """The parameters of each fit. A row for all the channels of a joint fit has room for few."""
+    axes = layout.axes_in(part.result)
+    shown = axes if lone else {n: a for n, a in axes.items() if not _per_operator(n, a)} or axes
+    if joint and not lone:
+        lowest = {
+            name: {dim: x[:1] if dim in _STATES else x for dim, x in own.items()}
+            for name, own in shown.items()
+            if not any(dim.endswith("_oscillating") for dim in own)
+        }
+        shown = lowest or shown
+    elements, prefix = list(layout.elements(shown)), f"{channel_of(part.result)}/" * joint
+    return [
+        {prefix + name: text for name, text in _parameters(row, elements, lone).items()}
+        for row in part.records()
+    ]
+
+
+def _without_channel(labels: Mapping[str, str], others: Mapping[str, str]) -> dict[str, str]:
+    """The labels that two channels of a fit have in common, with their node if that is one."""
+    kept = {n: x if x == others[n] else x.rpartition("/")[0] for n, x in labels.items()}
+    return {name: label for name, label in kept.items() if label or labels[name] == others[name]}
+
+
+def _headings(fit: list[Rows], lone: bool) -> list[str]:
+    if len(fit) == 1:
+        return [_heading(fit[0].result, lone)]
+    settings = layout.settings_of(fit[0].result)
+    lines = [f"Joint fit, {settings['correlation']} correlation, {settings['errors']} errors"]
+    for part in fit:
+        words = [
+            layout.settings_of(part.result)["function"],
+            *(_range(part.result) if lone else ()),
+        ]
+        lines.append(f"{channel_of(part.result)}: {', '.join(words)}{_plugins(part.result)}")
+    return lines
+
+
+def _range(result: xr.Dataset) -> list[str]:
+    if "used" not in result or not result["used"].any():
+        return []
+    used = result["used"]
+    times = result["t"].values[used.any([dim for dim in used.dims if dim != "t"]).values]
+    return [f"t = {times[0]:g} to {times[-1]:g} ({int(used.sum())} points)"]
 
 
 def _per_operator(name: str, axes: Mapping[str, Any]) -> bool:
@@ -56,21 +111,26 @@ def _heading(result: xr.Dataset, lone: bool) -> str:
     if "regress" in settings:
         count = f" ({int(result['used'].sum())} points)" if lone and "used" in result else ""
         words.append(f"over {' and '.join(settings['regress']['over'])}{count}")
-    elif lone and "used" in result and result["used"].any():
-        used = result["used"]
-        times = result["t"].values[used.any([dim for dim in used.dims if dim != "t"]).values]
-        words.append(f"t = {times[0]:g} to {times[-1]:g} ({int(used.sum())} points)")
+    elif lone:
+        words += _range(result)
+    channels = settings.get("joint", {}).get("functions", ())
+    if others := [name for name in channels if name != channel_of(result)]:
+        words.append(f"jointly with {' and '.join(others)}")
     words.append(f"{settings['errors']} errors")
     if "averaged" in settings:
         words.append(f"averaged over {', '.join(settings['averaged'])}")
     if settings.get("debias"):
         words.append("less the bias")
+    return ", ".join(words) + _plugins(result)
+
+
+def _plugins(result: xr.Dataset) -> str:
     plugins = {
         f"{origin['package']} {origin['version']}"
-        for origin in settings["plugins"].values()
+        for origin in layout.settings_of(result)["plugins"].values()
         if origin["version"] and origin["package"] != "xcorrfit"
     }
-    return ", ".join(words) + (f" (with {', '.join(sorted(plugins))})" if plugins else "")
+    return f" (with {', '.join(sorted(plugins))})" if plugins else ""
 
 
 def _parameters(
@@ -100,6 +160,8 @@ def _quality(row: Row, settings: Mapping[str, Any], lone: bool, blocked: bool) -
         if name in row:
             bound = at_floor(row[name], settings.get("n_calibration", 0), row.get("n_failed", 0))
             cells[title] = "-" if np.isnan(row[name]) else f"{'<' * bound}{row[name]:#.2g}"
+    if lone and np.isfinite(row.get("log_evidence", np.nan)):
+        cells["log evidence"] = f"{row['log_evidence']:.2f}"
     if "n_config" in row:
         cells["N"] = str(row["n_config"])
     if blocked and (size := row.get("block_size", 0)) > 0:

@@ -18,6 +18,7 @@ from xcorrfit.core.protocols import Curve
 from xcorrfit.core.solving.objective import Objective
 from xcorrfit.core.solving.priors import Priors, Row
 
+_STEPS = 15  # a draw that takes more is rarely the best
 _LEADERS = 3  # channels that take a turn at finding the shared parameters
 
 
@@ -42,7 +43,7 @@ class Piece:
 
 
 def starts_of(joint: Curve, pieces: Sequence[Piece], target: Objective) -> Floats:
-    """(B, K, P): the outcome of each order of the channels, and the user's suggestion."""
+    """(B, K, P): the outcome of each order of the channels, and the user's guess."""
     correlation = _modelled(target.weight)
     suggested = target.suggestions(joint)
     found = []
@@ -54,7 +55,7 @@ def starts_of(joint: Curve, pieces: Sequence[Piece], target: Objective) -> Float
                 stage = _stage(piece, target, correlation, values, known)
                 values[:, piece.slots], known[piece.slots] = _best(piece, stage), True
         found.append(values)
-    if suggested.shape[1]:
+    if target.guess:
         first = suggested[:, 0]
         found.append(np.where(np.isnan(first) | (first == 0), found[0], first))
     return np.stack(found, axis=1)
@@ -121,7 +122,7 @@ def _from_priors(curve: Curve, stage: Objective) -> tuple[Floats, Mask]:
     fits, size = len(draws), draws.shape[2]
     if len(curve.points.operators) > 1 or not stage.priors.informative or len(stage.priors) < size:
         return np.empty((fits, size)), np.zeros(fits, bool)
-    solution = stage.solve(curve, draws, tolerance=1e-2, max_steps=60, cold=True)
+    solution = stage.solve(curve, draws, tolerance=1e-2, max_steps=_STEPS, cold=True)
     best = range(fits), solution.score.argmin(axis=1)
     dof = stage.mean.shape[1]
     settled = solution.converged[best] & (solution.score[best] < dof + 3 * (2 * dof) ** 0.5)

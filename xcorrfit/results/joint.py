@@ -1,0 +1,64 @@
+"""The nodes of a tree that are the channels of one joint fit."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from xcorrfit.core.arrays import Floats
+from xcorrfit.results import layout
+from xcorrfit.results.sources import Numbers
+
+
+def channel_of(result: xr.Dataset) -> str | None:
+    """Its name in the joint fit of which it is a part, if it is."""
+    return layout.settings_of(result).get("joint", {}).get("channel")
+
+
+def fits_among(results: Sequence[xr.Dataset]) -> list[list[int]]:
+    """The positions of the results, with the channels of each joint fit together.
+
+    Trees can be rearranged, so a fit is known by what its channels have in common.
+    """
+    groups: list[list[int]] = []
+    for position, result in enumerate(results):
+        last = [results[other] for other in groups[-1]] if groups else []
+        if last and all(_of_one_fit(result, other) for other in last):
+            groups[-1].append(position)
+        else:
+            groups.append([position])
+    return groups
+
+
+def _of_one_fit(first: xr.Dataset, second: xr.Dataset) -> bool:
+    one, other = (layout.settings_of(x).get("joint") for x in (first, second))
+    if not one or not other or one["channel"] == other["channel"]:
+        return False
+    same = one["functions"] == other["functions"] and "chi2" in first and "chi2" in second
+    return bool(same and first["chi2"].variable.equals(second["chi2"].variable))
+
+
+def names_in_fit(axes: Mapping[str, layout.Axes]) -> list[str]:
+    """The labels of `joint_param`, from each channel's parameters."""
+    return [
+        f"{channel}/{name}" for channel, own in axes.items() for name in layout.element_names(own)
+    ]
+
+
+class JointNumbers(Numbers):
+    """The numbers of several channels as those of one fit, with the covariance between them."""
+
+    def __init__(self, parts: Sequence[Numbers]) -> None:
+        self.parts = parts
+        super().__init__(parts[0].result)
+        names = names_in_fit({str(channel_of(part.result)): part.axes for part in parts})
+        rows = []
+        for part in parts:
+            whole = part.result["joint_covariance"]
+            whole = whole if "param" in whole.dims else whole.expand_dims("param")
+            own = whole.sel(param=layout.element_names(part.axes), joint_param=names)
+            rows.append(part.by_fit(own.variable, "param", "joint_param"))
+        self.covariance = np.concatenate(rows, axis=1)
+
+    def flat(self, suffix: str, *core: str) -> Floats:
+        return np.concatenate([part.flat(suffix, *core) for part in self.parts], axis=-1)

@@ -42,6 +42,7 @@ class Plots(_Holder):
 class CorrelatorAccessor(_Holder):
     """`.corrfit` on a DataArray: the verbs of a correlator."""
 
+    mass = _method(verbs.mass)
     fit = _method(verbs.fit)
     fold = _method(verbs.fold)
     symmetrize = _method(verbs.symmetrize)

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from xcorrfit.cli.commands import compare, convert, demo, fit, info, models, scan
+from xcorrfit.cli.commands import compare, convert, demo, fit, info, mass, models, scan
 from xcorrfit.version import __version__
 
 __all__ = ["main"]
@@ -13,6 +13,7 @@ _EXAMPLES = """\b
 Examples:
   xcorrfit demo
   xcorrfit info pion.dat
+  xcorrfit mass pion.dat
   xcorrfit fit pion.dat --period 64 --fold -f cosh -t 12:32
   xcorrfit scan pion.dat --period 64 --fold -f cosh --t-min 8:16
 """
@@ -30,5 +31,5 @@ def main() -> None:
     """Correlated fits of lattice Green functions that stay right with few configurations."""
 
 
-for _module in (info, convert, fit, compare, scan, models, demo):
+for _module in (info, convert, mass, fit, compare, scan, models, demo):
     main.add_command(getattr(_module, _module.__name__.rpartition(".")[2]))

@@ -80,13 +80,25 @@ times = click.option(
     help="The fit range, both ends included; or one for each operator, correlator or file.",
 )
 
+priors = click.option(
+    "--prior",
+    "priors",
+    **notation.keyed("NAME=PRIOR", notation.priors),
+    help="As 'amplitude=0(1)' or 'log_gap=log(0.5)+-1'; commas separate states. Repeatable.",
+)
+
+draws = click.option(
+    "--n-calibration",
+    metavar="N",
+    default=999,
+    show_default=True,
+    help="Draws for the p-value and calibrated errors; 0 switches calibration off.",
+)
+
+rng = click.option("--rng", metavar="SEED", default=0, show_default=True, help="Seeds the draws.")
+
 fitting = _group(
-    click.option(
-        "--prior",
-        "priors",
-        **notation.keyed("NAME=PRIOR", notation.priors),
-        help="As 'amplitude=0(1)' or 'log_gap=log(0.5)+-1'; commas separate states. Repeatable.",
-    ),
+    priors,
     click.option(
         "--guess",
         **notation.keyed("NAME=VALUE", notation.guesses),
@@ -99,17 +111,11 @@ fitting = _group(
         help="A parameter of a plugin's function that each operator has for itself. Repeatable.",
     ),
     click.option("--errors", type=click.Choice(METHODS), default="calibrated", show_default=True),
-    click.option(
-        "--n-calibration",
-        metavar="N",
-        default=999,
-        show_default=True,
-        help="Draws for the p-value and calibrated errors; 0 switches calibration off.",
-    ),
+    draws,
     click.option(
         "--n-bootstrap", metavar="N", default=1000, show_default=True, help="Bootstrap resamples."
     ),
-    click.option("--rng", metavar="SEED", default=0, show_default=True, help="Seeds the draws."),
+    rng,
 )
 
 reporting = _group(

@@ -20,7 +20,7 @@ _FIT_OPTIONS = ("priors", "guess", "per_operator", "errors", "n_calibration", "n
 
 def _check_parity(given: Mapping[str, Any]) -> None:
     """Folded with the wrong sign, a correlator cancels to noise, which can still be fitted."""
-    functions = given["function"]
+    functions = given.get("function", ())
     for function in [functions] if isinstance(functions, str) else functions:
         name, own = parse(function)
         odd = name == "sinh" or bool(own.get("odd"))
@@ -54,7 +54,7 @@ def run(
     # Samples are the bulk of a result: only a netCDF file holds them.
     keep = any(path.suffix.lower() in reports.NETCDF for path, _ in targets)
     with clusters.cluster(given["workers"], given["scheduler"]) as parallel:
-        chosen = {name: given[name] for name in _FIT_OPTIONS}
+        chosen = {name: given[name] for name in _FIT_OPTIONS if name in given}
         lazy: Any = verb(
             clusters.shared_out(data) if parallel else data, keep_samples=keep, **chosen
         )

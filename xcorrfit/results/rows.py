@@ -12,7 +12,7 @@ from xcorrfit.core.data.points import spell_element
 from xcorrfit.core.doubts import named
 from xcorrfit.core.status import Status
 from xcorrfit.engine.progress import computed
-from xcorrfit.results import layout
+from xcorrfit.results import layout, verdicts
 from xcorrfit.results.doubts import doubts_of
 from xcorrfit.results.printing import printable, unused
 from xcorrfit.results.trees import results_in
@@ -118,4 +118,5 @@ def _rows(result: xr.Dataset, path: str, channel: str) -> Rows:
     numbers["doubts"] = [" ".join(named(bits)) for bits in numbers["warnings"].tolist()]
     if "status" in numbers:
         numbers["outcome"] = [Status(code).name.lower() for code in numbers["status"].tolist()]
+    numbers |= {name: column(words) for name, words in verdicts.in_words(result).items()}
     return Rows(result, labels, others, pd.DataFrame(numbers))

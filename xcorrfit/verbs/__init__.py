@@ -14,6 +14,7 @@ from xcorrfit.verbs.from_jackknife import from_jackknife as from_jackknife
 from xcorrfit.verbs.gevp import gevp as gevp
 from xcorrfit.verbs.jackknife import jackknife as jackknife
 from xcorrfit.verbs.joint_fit import joint_fit as joint_fit
+from xcorrfit.verbs.mass import mass as mass
 from xcorrfit.verbs.per_config import per_config as per_config
 from xcorrfit.verbs.regress import regress as regress
 from xcorrfit.verbs.save import save as save

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xcorrfit.core.data.points import spell_element
-from xcorrfit.results import layout, notes
+from xcorrfit.results import layout, notes, verdicts
 from xcorrfit.results.cautions import Row
 from xcorrfit.results.joint import channel_of, fits_among
 from xcorrfit.results.printing import at_floor, compact, printable, unused
@@ -44,7 +44,17 @@ def summary(result: xr.Dataset | xr.DataTree) -> str:
             cells |= _by_ensemble(fit[0].result, cells) if lone else {}
             lines.append(labels | {unused(printable(n), taken): x for n, x in cells.items()})
     body = _listed(lines[0]) if lone else _tabulated(lines)
+    if lone and verdicts.has_choices(parts[0].result):
+        body += _choices(parts[0].result)
     return "\n".join([*headings, *body, *notes.paragraphs(parts)])
+
+
+def _choices(result: xr.Dataset) -> list[str]:
+    """What `mass` chose and why, and the calls that repeat it."""
+    made = {x.subject: printable(f"{x.made}  ({x.evidence})") for x in verdicts.choices(result)}
+    calls = [f"  {printable(line)}" for line in verdicts.calls(result).splitlines()]
+    listed = ["Choices", *_listed(made)] if made else []
+    return [*listed, *(["The same, step by step", *calls] if calls else [])]
 
 
 def _cells(part: Rows, lone: bool, joint: bool) -> list[dict[str, str]]:
@@ -103,6 +113,8 @@ def _heading(result: xr.Dataset, lone: bool) -> str:
     settings = layout.settings_of(result)
     if "derived" in settings:
         return f"Derived from fits, {settings['errors']} errors"
+    if "mass" in settings:
+        return f"Ground state, calibrated errors{_plugins(result)}"
     words = []
     for name in ("function", "correlation"):
         if name not in result.dims:
@@ -144,6 +156,8 @@ def _parameters(
             for suffix in ("", "_err", "_stat", "_sys")
         )
         text = "-" if np.isnan(value) else compact(value, error)
+        if name == "energy" and row.get("verdict") == "upper_bound":
+            text = f"<= {text}"
         if lone and not np.isnan(stat):
             text += f"  (statistical {stat:.2g}, systematic {sys:.2g})"
         cells[spell_element(name, labels)] = "failed" if failed else text
@@ -152,6 +166,8 @@ def _parameters(
 
 def _quality(row: Row, settings: Mapping[str, Any], lone: bool, blocked: bool) -> dict[str, str]:
     failed, cells = bool(row.get("status")), {}
+    if "verdict" in row:
+        cells["verdict"] = "-" if failed else row["verdict"]
     if "chi2" in row:
         cells["chi2/dof"] = "-" if failed else f"{row['chi2']:.2f}/{row['dof']}"
         if lone and np.isfinite(row["chi2_expected"]):

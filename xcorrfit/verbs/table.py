@@ -19,7 +19,7 @@ def table(result: xr.Dataset | xr.DataTree) -> pd.DataFrame:
     theirs = [pd.DataFrame(x.labels | x.others, index=x.numbers.index) for x in parts]
     taken = dict.fromkeys([*labels, *(name for frame in theirs for name in frame)])
     ours = pd.concat([part.numbers for part in parts], ignore_index=True)
-    last = [name for name in (*COLUMNS, "doubts", "outcome") if name in ours]
+    last = [name for name in ("verdict", "reason", *COLUMNS, "doubts", "outcome") if name in ours]
     ours = ours[[*(name for name in ours if name not in last), *last]]
     ours = ours.rename(columns=lambda name: unused(name, taken))
     return pd.concat([pd.concat(theirs, ignore_index=True)[list(taken)], ours], axis=1)

@@ -1,0 +1,88 @@
+"""What `mass` may be told, and what it records of its choices and their evidence."""
+
+from dataclasses import dataclass, fields
+from enum import IntEnum
+from math import nan
+
+from xcorrfit.core.data.modelling import Weigher
+from xcorrfit.core.errors.uncertainty import Method
+
+
+class Verdict(IntEnum):
+    """The values of a result's `verdict`. They are saved in files: never renumber."""
+
+    MEASURED = 0
+    UPPER_BOUND = 1
+    NO_SIGNAL = 2
+
+
+class Reason(IntEnum):
+    """Why the verdict is what it is. Saved in files: append, never renumber."""
+
+    PLATEAU = 0
+    NO_PLATEAU = 1
+    EXTRAPOLATED = 2
+    NO_GOOD_FIT = 3
+    NOISE = 4
+    NO_DECAY = 5
+    RISING = 6
+    FAR_END = 7
+    ONLY_OSCILLATING = 8
+    FAILED = 9
+
+    @property
+    def verdict(self) -> Verdict:
+        if self is Reason.PLATEAU:
+            return Verdict.MEASURED
+        return Verdict.UPPER_BOUND if self < Reason.NOISE else Verdict.NO_SIGNAL
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """The user's overrides; None leaves a choice to the evidence."""
+
+    parity: int | None
+    period_is_certain: bool
+    oscillating: bool | None
+    symmetrize: bool | None
+    t_min: tuple[float, ...] | None
+    states: tuple[int, ...]
+    weighers: tuple[Weigher, ...]  # for few operators and for many, or the one that was asked for
+    method: Method
+
+
+@dataclass
+class Findings:
+    """The result's variable `findings`, filled step by step. NaN is what was never reached."""
+
+    # The choices. Those that are yes or no are 1 or 0.
+    imaginary: float = 0
+    masked_points: float = 0  # of zero variance
+    symmetrized: float = 0
+    period: float = nan
+    folded: float = 0  # by `mass`
+    oscillating: float = 0
+    t_first: float = nan
+    t_max: float = nan
+    correlation: float = nan  # an index into the setting `correlations`
+    # The evidence.
+    transpose_rms: float = nan  # the gap between [i, j] and [j, i], in errors
+    mirror_pairs: float = nan
+    mirror_rms: float = nan
+    chi2_exp: float = nan  # of one state at late times, where there is no second half to compare
+    chi2_cosh: float = nan
+    chi2_sinh: float = nan
+    alternations: float = nan
+    t_signal: float = nan  # the last time with signal
+    t_clean: float = nan  # the last time that is free of the far end, if that came first
+    t_plateau: float = nan
+    plateau_energy: float = nan
+    plateau_err: float = nan
+    t_late: float = nan
+    late_energy: float = nan
+    late_err: float = nan
+    tolerance: float = nan
+    reason: float = Reason.FAILED
+
+
+NAMES = tuple(field.name for field in fields(Findings))

@@ -1,0 +1,60 @@
+"""Priors from the data's own scales: the plateau's energy and amplitudes, and when it began."""
+
+import numpy as np
+
+from xcorrfit.core.data.points import Key
+from xcorrfit.core.solving.priors import Row
+from xcorrfit.engine.ground_state.fitting import Channel, Constraints
+from xcorrfit.engine.ground_state.plateau import Plateau
+
+_GAP = 0.7  # of the plateau's estimate, which mixes the first gap with higher ones
+_GAP_WIDTH = 0.5  # of its logarithm
+_ENERGY_WIDTH = 0.25  # of the gap: many errors, yet too little for the next state to take its place
+_EXCITED = 3.0  # the width of the first excited amplitude, in units of the whole correlator
+
+
+def row_of(key: Key) -> Row:
+    """The prior that a parameter has: on the log of a gap, or on an amplitude itself."""
+    name, operator, (state,) = key
+    if not name.startswith("energy"):
+        return Row(key)
+    below = (name, operator, (int(str(state)) - 1,)) if state else None
+    return Row(key, True, below)
+
+
+def for_plateau(channel: Channel, energy: float) -> Constraints:
+    """A one-state fit needs none. Its oscillating partner needs one, as it may have died out."""
+    if not channel.oscillating:
+        return {}
+    return {row_of(("energy_oscillating", (), (0,))): (np.log(1.2 * energy), 0.7)}
+
+
+def for_tower(channel: Channel, plateau: Plateau, first: int, states: int) -> Constraints:
+    """A prior on every parameter of a fit of that many `states`, from the time `first` on."""
+    keys, at, t = channel.keys(1), plateau.start, channel.t
+    value, error = (dict(zip(keys, plateau.fits[x][at], strict=True)) for x in ("values", "err"))
+    step = np.diff(t).min()
+    gap = min(plateau.gap, 1.5 / step)  # a lattice resolves no more
+    origin = t[first] - plateau.elapsed[0]
+    early = slice(first, first + 1 + channel.oscillating)
+    height = np.abs(channel.profile.mean) + channel.profile.error
+    whole = np.fmax.reduce(height[:, early] * np.exp(value[keys[0]] * t[early]), axis=1)
+    priors: Constraints = {}
+    for key in channel.keys(states):
+        name, operator, (label,) = key
+        state, lowest = int(str(label)), (name, operator, (0,))
+        if name.startswith("energy") and state:
+            prior = np.log(_GAP * gap), _GAP_WIDTH
+        elif name.startswith("energy"):
+            width = np.hypot(_ENERGY_WIDTH * gap, 3 * error[key]) / abs(value[key])
+            prior = np.log(abs(value[key])), min(width, 0.5)
+        else:
+            size = np.hypot(value[lowest], error[lowest])
+            if name == "amplitude" and not state:
+                prior = 0.8 * value[key], np.hypot(0.5 * value[key], 3 * error[key])
+            else:
+                size = np.fmax(size, whole[channel.grid.points.operators.index(operator)])
+                prior = 0, _EXCITED * max(state, 1) * size * np.exp(state * gap * origin)
+        if np.isfinite(prior).all():  # an operator may be absent
+            priors[row_of(key)] = float(prior[0]), float(prior[1])
+    return priors

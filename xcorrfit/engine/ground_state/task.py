@@ -1,0 +1,213 @@
+"""The kernel of `mass`: a search for each channel of a batch, into arrays of fixed shape."""
+
+from collections.abc import Callable
+from dataclasses import astuple, dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from xcorrfit.core.arrays import Array
+from xcorrfit.core.data.points import Key, keys_of
+from xcorrfit.core.data.screening import Broadcast, Grid
+from xcorrfit.core.doubts import BITS, OF_ONE_FIT
+from xcorrfit.core.errors.averaging import Average
+from xcorrfit.core.errors.draws import Draws
+from xcorrfit.core.kernel import PER_POINT, Outputs, allocate, ledger_for
+from xcorrfit.core.solving.priors import Row
+from xcorrfit.core.status import Ledger, Status
+from xcorrfit.core.symptoms import least_p_value
+from xcorrfit.engine.ground_state import preparing
+from xcorrfit.engine.ground_state.findings import NAMES, Findings, Reason, Wishes
+from xcorrfit.engine.ground_state.fitting import Channel, Fits, weights_of
+from xcorrfit.engine.ground_state.priors import row_of
+from xcorrfit.engine.ground_state.recipe import Scan, Search
+from xcorrfit.functions.exponentials import Exp
+
+SCANNED = ("weight", "scan_energy", "scan_energy_err", "scan_p_value")
+"""The outputs over the numbers of states and the first times."""
+
+_OF_A_FIT = (
+    "config_hash",
+    "p_value",
+    "chi2_equivalent",
+    "dof",
+    "tau_int",
+    "block_size",
+    "warnings",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class GroundStates:
+    """All that the channels of a batch share. `given` are the rows of the user's priors."""
+
+    grid: Grid
+    wishes: Wishes
+    seed: int
+    given: tuple[Row, ...]
+    name_of: Callable[[int], str] | None
+    advance: Callable[[int], None]
+
+    @property
+    def n_states(self) -> list[int]:
+        return sorted({1, *self.wishes.states})
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        """Every prior that some channel may have."""
+        most, points = max(self.wishes.states), self.grid.points
+        return [row_of(key) for key in keys_of(Exp(most, most).bind(points).parameters, points)]
+
+    @property
+    def outputs(self) -> Outputs:
+        n_operators, n_points = len(self.grid.points.operators), len(self.grid.points)
+        size, scanned = 1 + n_operators, (len(self.n_states), n_points // n_operators)
+        shapes: Outputs = dict.fromkeys(("values", "err", "stat", "sys"), ((size,), float))
+        shapes["covariance"] = ((size, size), float)
+        if self.wishes.method.keep_samples:
+            n_external = len(self.rows) + scanned[0] * scanned[1]
+            shapes["samples"] = ((self.wishes.method.n_calibration, size), float)
+            shapes["influence"] = ((len(self.grid.configs), size), float)
+            shapes["external"] = ((n_external, size), float)
+            shapes["external_key"] = ((n_external,), float)
+        shapes |= dict.fromkeys(SCANNED, (scanned, float))
+        shapes |= dict.fromkeys(PER_POINT, ((n_points,), float))
+        shapes |= dict.fromkeys(("prior_mean", "prior_width"), ((len(self.rows),), float))
+        shapes |= dict.fromkeys(("p_value_best", "tau_int", "bad_config"), ((), float))
+        shapes |= dict.fromkeys(("n_config", "config_hash", "block_size"), ((), np.int64))
+        shapes |= dict.fromkeys(("status", "verdict"), ((), np.int8))
+        shapes |= {"findings": ((len(NAMES),), float), "parity": ((n_operators,), float)}
+        return {**shapes, "used": ((n_points,), bool), "warnings": ((), BITS)}
+
+    def __call__(self, shape: tuple[int, ...], **inputs: Array) -> dict[str, Array]:
+        """The inputs are those of `Job`, and `t_max`."""
+        batch = {name: Broadcast(array, shape) for name, array in inputs.items()}
+        ledger = ledger_for(batch, self.name_of)
+        found = allocate(self.outputs, len(ledger.status))
+        for index in range(len(ledger.status)):
+            own = {name: array[np.array([index])][0] for name, array in batch.items()}
+            self._one(own, {name: x[index, ...] for name, x in found.items()}, ledger, index)
+            self.advance(1)
+        found["status"] = ledger.status
+        return {name: array.reshape(shape + array.shape[1:]) for name, array in found.items()}
+
+    def _one(self, own: Fits, out: Fits, ledger: Ledger, index: int) -> None:
+        """Fill `out`, this channel's views of the outputs."""
+        grid, found, reason = self.grid, Findings(), Reason.FAILED
+        raw = own["data"].reshape(len(grid.configs), len(grid.points.operators), -1)
+        present = ~np.isnan(raw).all(axis=(1, 2))
+        rank = None if grid.rank is None else grid.rank[present]
+        channel = Channel(
+            raw[present],
+            replace(grid, configs=grid.configs[present], rank=rank),
+            own["replica"][present],
+            int(own["key"]),
+            self.seed,
+            self.wishes.weighers[0],
+            float(own["period"]),
+        )
+        out["n_config"][...], out["block_size"][...], out["weight"][...] = present.sum(), 1, 0
+        if self._sound(channel, out, ledger, index):
+            values = preparing.part_with_signal(channel.values, channel.t, channel.chain, found)
+            pairs = zip(own["prior_mean"].tolist(), own["prior_width"].tolist(), strict=True)
+            given = dict(zip(self.given, pairs, strict=True))
+            channel = replace(channel, values=values)
+            search = Search(channel, self.wishes, float(own["t_max"]), given, found)
+            reason = search.run()
+            self._record(search, out)
+            if reason is Reason.FAILED:
+                _fail(search, ledger, index)
+            elif search.averaged:
+                self._average(search, present, out)
+        found.reason = reason
+        out["verdict"][...], out["findings"][...] = reason.verdict, astuple(found)
+
+    def _sound(self, channel: Channel, out: Fits, ledger: Ledger, index: int) -> bool:
+        """Whether it has configurations, and no stray value that a choice could hide."""
+        values, fit = channel.values.real, np.array([index])
+        if len(values) < 5:
+            finding = f"the data has N = {len(values)} configurations, and `mass` needs 5"
+            ledger.fail(fit, Status.TOO_FEW_CONFIGURATIONS, finding)
+            return False
+        stray = ~np.isfinite(values) & ~np.isnan(values).all(axis=0) & (channel.t > 0)
+        if stray.any():
+            config, operator, time = np.argwhere(stray)[0]
+            label, point = channel.grid.configs[config], operator * len(channel.t) + time
+            numeric = channel.grid.configs.dtype.kind in "iuf"
+            out["bad_config"][...], out["used"][point] = label if numeric else config, True
+            finding = f"the value at config={label}, {channel.describe(point)} is not finite"
+            ledger.fail(fit, Status.NOT_FINITE, finding)
+        return not stray.any()
+
+    def _record(self, search: Search, out: Fits) -> None:
+        """The data as it was fitted, and every fit that was tried."""
+        values, parity = search.channel.values, search.channel.parity
+        out["observed"][:] = values.mean(axis=0).ravel()
+        out["observed_err"][:] = values.std(axis=0, ddof=1).ravel() / len(values) ** 0.5
+        out["parity"][:] = np.nan if parity is None else parity
+        for scan in (*search.tried, *search.averaged):
+            at, fits = (self.n_states.index(scan.states), scan.firsts), scan.fits
+            out["scan_energy"][at] = fits["values"][:, 0] - fits.get("bias", 0 * fits["err"])[:, 0]
+            out["scan_energy_err"][at], out["scan_p_value"][at] = fits["err"][:, 0], fits["p_value"]
+
+    def _average(self, search: Search, present: Array, out: Fits) -> None:
+        """As `average(debias=True)` does, for the ground state's energy and amplitudes."""
+        scans, channel = search.averaged, search.channel
+        weight = weights_of(*(scan.fits for scan in scans))
+        parts = [self._ground(scan, channel.keys(scan.states)) for scan in scans]
+        fits = {name: np.concatenate([part[name] for part in parts])[None] for name in parts[0]}
+        mean, best = Average(weight[None], fits["values"], fits["covariance"]), weight.argmax()
+        for name in ("values", "err", "stat", "sys", "covariance"):
+            out[name][...] = getattr(mean, name)[0]
+        place = np.concatenate(
+            [self.n_states.index(scan.states) * len(channel.t) + scan.firsts for scan in scans]
+        )
+        out["weight"].flat[place] = weight
+        for name in ("fitted", "fitted_err", "used", "tau_int", "config_hash"):
+            out[name][...] = fits[name][0, best]
+        counts = weight >= 0.1 * weight.max()
+        out["block_size"][...] = fits["block_size"][0, counts].max()
+        # The excited states are known from their priors alone, which is no cause for doubt.
+        out["warnings"][...] = np.bitwise_or.reduce(fits["warnings"][0, counts]) & ~int(OF_ONE_FIT)
+        p_value = least_p_value(fits["p_value"], fits["chi2_equivalent"], fits["dof"])
+        out["p_value_best"][...] = np.nanmax(p_value)
+        for row, prior in max(scans, key=lambda scan: scan.states).priors.items():
+            out["prior_mean"][self.rows.index(row)], out["prior_width"][self.rows.index(row)] = (
+                prior
+            )
+        if "samples" in fits:
+            keys = np.array([channel.key])
+            out["samples"][:] = mean.samples(fits["samples"], "calibrated", Draws(self.seed, keys))[
+                0
+            ]
+            sources = mean.influences(fits, np.array([best]), keys)
+            rows = np.concatenate([np.arange(len(self.rows)), len(self.rows) + place])
+            out["influence"][present] = sources["influence"][0]
+            for name in ("external", "external_key"):
+                out[name][rows] = sources[name][0]
+
+    def _ground(self, scan: Scan, keys: list[Key]) -> Fits:
+        """A scan's arrays for the ground state alone, with its priors in their fixed places."""
+        fits = scan.fits
+        own = [p for p, key in enumerate(keys) if key[2] == (0,) and "oscillating" not in key[0]]
+        part = {name: fits[name] for name in (*_OF_A_FIT, "fitted", "fitted_err", "used")}
+        part["values"] = (fits["values"] - fits["bias"])[:, own]
+        part["covariance"] = fits["covariance"][:, own][:, :, own]
+        if "samples" in fits:
+            part |= {name: fits[name][..., own] for name in ("samples", "influence")}
+            part["external"] = np.full((len(scan.firsts), len(self.rows), len(own)), np.nan)
+            part["external_key"] = np.full(part["external"].shape[:2], np.nan)
+            if scan.priors:
+                rows = [self.rows.index(row) for row in scan.priors]
+                part["external"][:, rows] = fits["external"][..., own]
+                part["external_key"][:, rows] = fits["external_key"]
+        return part
+
+
+def _fail(search: Search, ledger: Ledger, index: int) -> None:
+    """Every fit failed: give the first one's status, if the data is to blame for it."""
+    status = Status(search.tried[0].fits["status"][0])
+    if status not in (Status.DUPLICATE_POINTS, Status.CORRELATION_REFUSED):
+        status = Status.NOTHING_TO_AVERAGE
+    finding = "no fit of one state succeeded" + f" ({status.name.lower().replace('_', ' ')})"
+    ledger.fail(np.array([index]), status, finding)

@@ -167,3 +167,21 @@ def test_two_rules_that_fit_are_both_offered(save):
     with pytest.raises(ValueError, match=r"For a row per configuration.*for a row per time"):
         read(path)
     assert_array_equal(read(path, dims=("t", "config")), PION)
+
+
+def test_an_empty_column_is_no_correlator_and_a_missing_mass_no_value(save):
+    rows = lines("long", PION, ",")
+    assert_array_equal(read(save(f"{rows[0]},remark\n" + ",\n".join([*rows[1:], ""]))), PION)
+    with pytest.raises(ValueError, match="line 2: mass is nan"):
+        read(save(f"{rows[0]},mass\n{rows[1]},\n" + ",0.1\n".join([*rows[2:], ""])))
+
+
+def test_a_fixed_phase_shows_through_the_rounding_of_small_values(save):
+    turned = correlator(6, 8, mass=1.2) * np.exp(-0.3j)
+    parts = turned.real.round(6), turned.imag.round(6)
+    assert_array_equal(read(save(stacked(*parts))), parts[0] + 1j * parts[1])
+
+
+def test_a_file_of_nan_alone_is_told(save):
+    with pytest.warns(UserWarning, match="All values are NaN"):
+        read(save(text("long", PION * np.nan)))

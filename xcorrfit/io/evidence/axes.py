@@ -110,17 +110,24 @@ def _corner(array: xr.DataArray) -> NDArray[Any]:
 def _proven_complex(array: xr.DataArray, note: Callable[[str], None]) -> xr.DataArray:
     """`array`, if its two columns are as real and imaginary parts are. All files have a say."""
     values = _corner(array)
-    with np.errstate(all="ignore"):
-        slopes = (values.imag / values.real)[np.isfinite(values) & (values.real != 0)]
     if is_noise(values.imag, values.real) or is_noise(values.real, values.imag):
         note("The two columns of values are the real and imaginary parts: one is noise about zero.")
-    elif slopes.size > 3 and slopes[0] < 0 and np.allclose(slopes, slopes[0], rtol=1e-4, atol=0):
+    elif _has_one_phase(values[np.isfinite(values)]):
         note("The two columns of values are the real and imaginary parts: their phase is fixed.")
     else:
         raise ValueError(array.attrs[UNPROVEN])
     proven = array.copy(deep=False)
     del proven.attrs[UNPROVEN]
     return proven
+
+
+def _has_one_phase(values: NDArray[Any]) -> bool:
+    """Whether the parts are in one ratio, as two correlators never are. An error's is positive."""
+    if values.size < 4:
+        return False
+    turned = values / (largest := values[np.argmax(np.abs(values))])
+    size = min(abs(largest.real), abs(largest.imag)) / abs(largest)
+    return bool(np.sign(largest.real) * largest.imag < 0 and np.abs(turned.imag).max() < size / 5e3)
 
 
 def _by_spelling(array: xr.DataArray, note: Callable[[str], None]) -> xr.DataArray:

@@ -22,6 +22,8 @@ def doubts_about(array: xr.DataArray) -> Iterator[str]:
     rows = array.transpose("config", ...).values.reshape(array.sizes["config"], -1)
     if len(zeros := np.flatnonzero(_only_zeros(rows))) == len(rows):
         yield "All values are zero."
+    elif np.isnan(rows[0]).all() and np.isnan(rows).all():
+        yield "All values are NaN."
     elif len(zeros):
         yield (
             f"Configuration {listing(array['config'].values[zeros], 4)} is all zeros, as if it was "

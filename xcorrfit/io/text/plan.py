@@ -155,10 +155,12 @@ def _is_index(table: Table, position: int, names: list[str], roles: list[str | N
     if position in table.words:
         return True
     column = table.column(position)
+    if is_parameter(names[position]):
+        few = len(names[position]) > 1 and 4 * table.distinct(position) <= len(column)
+        if few or position in setting_columns(table):
+            return True
     if _PART.fullmatch(names[position]) or np.isnan(column).any():
         return False
-    if is_parameter(names[position]) and position in setting_columns(table):
-        return True
     if "t" not in roles:
         numbered = re.search(r"\d\W?$", names[position])
         return not numbered and holds_labels(table, position)
@@ -206,6 +208,7 @@ def _values(
     if errors and len(errors) < len(rest):
         options.note(f"Skipped, as errors: {listing(names[i] for i in errors)}.")
         rest = [i for i in rest if i not in errors]
+    rest = [i for i in rest if i in table.words or not np.isnan(table.column(i)).all()] or rest
     real: dict[str, int] = {}
     imaginary: dict[str, int] = {}
     for i in rest:

@@ -6,7 +6,7 @@ import sys
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
-from tests.benchmarks import peers, reading, scaling, timing  # noqa: E402
+from tests.benchmarks import peers, production, reading, scaling, timing  # noqa: E402
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
@@ -20,6 +20,9 @@ BENCHMARKS = {
         scaling.ensembles,
         scaling.workers,
         reading.text_beside_loadtxt,
+        reading.channels,
+        reading.refusals,
+        production.hirep_beside_loadtxt,
     )
 }
 

@@ -5,13 +5,13 @@ correlation model ties to the others of its ensemble; or, if it was found elsewh
 """
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from xcorrfit.core.arrays import Array, Floats, Ints, Mask
+from xcorrfit.core.arrays import Floats, Ints
 from xcorrfit.core.data.points import Key, Label, Listed, Points, keys_of
 from xcorrfit.core.protocols import Curve, Target
 from xcorrfit.core.solving.formula import Formula
@@ -151,22 +151,3 @@ class _ByName:
 
     def __call__(self, first: Floats, /, **named: Any) -> Any:
         return self.function(first, **named) if self.takes_first else self.function(**named)
-
-
-def present(
-    data: Array, mask: Mask, role: Ints, measures: Mapping[int, Ints]
-) -> tuple[Array, Mask]:
-    """`data` (..., N, D) and its `mask` (..., D), with just the abscissas that some point needs.
-
-    `measures` gives the points that need each. One that is needed and absent must fail the fit
-    rather than leave it, so it is made present in all but the first of their configurations.
-    """
-    there = ~np.isnan(data) & mask[..., None, :] & (role < 0)
-    mask = np.broadcast_to(mask, (*there.shape[:-2], len(role))).copy()
-    data = np.broadcast_to(data, there.shape).copy()
-    for column, users in measures.items():
-        rows = there[..., users].any(axis=-1)
-        mask[..., column] = rows.any(axis=-1)
-        lacking = np.isnan(data[..., column]).all(axis=-1, keepdims=True)
-        data[..., column][lacking & rows & (rows.cumsum(axis=-1) > 1)] = 0
-    return data, mask

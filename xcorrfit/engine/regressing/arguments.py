@@ -62,6 +62,11 @@ class Arguments:
         every = given | x.uncertain
         varying = [n for n in arguments if n in every and set(every[n].dims) & set(over)]
         free = [name for name in arguments if name not in every]
+        if not free:
+            raise ValueError(
+                f"Every argument of {function.name} is an abscissa, as a coordinate or x has its "
+                "name, so there is nothing to fit. Rename the parameters."
+            )
         name, own = next(iter(arguments.items()))
         axis = labels_along(data, over)
         if axis is not None and name == axis.dims[0] and name not in x.exact | x.uncertain:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xcorrfit.core.arrays import Array, Ints
+from xcorrfit.core.arrays import Array
 from xcorrfit.core.data.points import Parameter, Points, keys_of, layout_of, select
 from xcorrfit.core.data.pooling import Ensemble, PooledGrid, spans
 from xcorrfit.core.data.screening import Grid
@@ -22,6 +22,7 @@ from xcorrfit.engine.options import BY_PARAMETER, Options
 from xcorrfit.engine.regressing.abscissas import Abscissas
 from xcorrfit.engine.regressing.arguments import Arguments
 from xcorrfit.engine.regressing.ensembles import Padded
+from xcorrfit.engine.regressing.gathering import Gathering
 from xcorrfit.engine.regressing.points import Arrangement
 from xcorrfit.engine.selection import configurations_of, namer_for, run_within_memory
 from xcorrfit.registry.lookup import Named
@@ -107,28 +108,8 @@ class RegressionCall:
         """The kernel's arrays, over the batch."""
         job, arranged = self.job, self.arranged
         work = work_of(job, len(job.grid.points))
-        kernel = _Gathering(job, arranged.order, arranged.role, arranged.measures())
+        kernel = Gathering(job, arranged.order, arranged.role, arranged.measures())
         return run_within_memory(kernel, self.inputs, arranged.batch, job.outputs, work)
-
-
-@dataclass(frozen=True, eq=False)
-class _Gathering:
-    """Lays the data and the measured abscissas side by side, inside the task."""
-
-    job: Job
-    order: Ints
-    role: Ints
-    measures: Mapping[int, Ints]
-
-    def __call__(self, shape: tuple[int, ...], mask: Array, **inputs: Array) -> dict[str, Array]:
-        arrays = [
-            inputs.pop(name) for name in ("data", *map("x{}".format, range(self.role.max() + 1)))
-        ]
-        flat = [x.reshape(*x.shape[: len(shape) + 1], -1) for x in arrays]
-        whole = [np.broadcast_to(x, shape + x.shape[-2:]) for x in flat]
-        data = np.concatenate(whole, axis=-1)[..., self.order]
-        data, mask = regression.present(data + 0.0, mask, self.role, self.measures)
-        return self.job(shape, data=data, mask=mask, **inputs)
 
 
 def end_to_end(parts: Sequence[xr.Variable]) -> xr.Variable:
@@ -194,13 +175,10 @@ def _terms(
     model: regression.Regression, points: Points, arranged: Arrangement, name: str, options: Options
 ) -> tuple[Terms, dict[str, dict[str, list[Any]]]]:
     """What the user has said of the parameters, and their dims."""
-    data, x, curve = arranged.data, arranged.x, model.bind(points)
+    # An abscissa is NaN at absent points, which would hide that a parameter is linear.
+    filled = {n: np.nan_to_num(x, nan=0.37) for n, x in points.coordinates.items()}
+    data, x, curve = arranged.data, arranged.x, model.bind(replace(points, coordinates=filled))
     own = [Parameter(p.name, p.per_operator) for p in curve.parameters if p.name not in x.uncertain]
-    if not own:
-        raise ValueError(
-            f"Every argument of {name} is an abscissa, as a coordinate or x has its name, so "
-            "there is nothing to fit. Rename the parameters."
-        )
     joint = roles.joint_dims(data)
     seen = replace(points, operators=model.operators, dims=joint)
     across = dict.fromkeys(set(arranged.sizes) - set(joint), 0)

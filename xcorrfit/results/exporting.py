@@ -14,7 +14,6 @@ from xcorrfit.core.errors import independent
 from xcorrfit.core.errors.blocking import Memory
 from xcorrfit.core.errors.independent import Rows
 from xcorrfit.core.errors.influences import Influences
-from xcorrfit.engine import roles
 from xcorrfit.results import footprints, provenance
 from xcorrfit.results.footprints import Footprint
 from xcorrfit.results.sources import Numbers, Sources
@@ -164,7 +163,7 @@ class Exporter:
 def _blank(numbers: Numbers) -> Export:
     chains = []
     if "config_hash" in numbers.result:
-        columns = roles.ensemble_labels(numbers.result), numbers.result["config_hash"].variable
+        columns = provenance.chain_labels(numbers.result), numbers.result["config_hash"].variable
         chains = list(zip(*(numbers.by_fit(x).tolist() for x in columns), strict=True))
     return Export(np.empty(numbers.values.shape, object), chains, None)
 

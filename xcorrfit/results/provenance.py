@@ -78,7 +78,7 @@ def require_same_signs(fits: Sequence[xr.Dataset]) -> None:
     for fit in fits:
         blocks = layout.counted(fit, "block_size", 1)
         for label, _ in chains_of(fit):
-            own = _labels(fit) == label
+            own = chain_labels(fit) == label
             own = own if own.any() else ~own  # a derived result does not say which is which
             sizes.setdefault(label, set()).update(np.ravel(blocks * own).tolist())
     if any(len(own - {0}) > 1 for own in sizes.values()):
@@ -104,7 +104,7 @@ def chains_of(fit: xr.Dataset) -> list[tuple[str, Chain]]:
         return [(label, Chain(**chain)) for label, chain in settings["ensembles"].items()]
     sizes = dict(fit["status"].sizes)
     good = fit["status"].values == 0
-    columns = (_labels(fit), fit["config_hash"].variable, fit["n_config"].variable)
+    columns = (chain_labels(fit), fit["config_hash"].variable, fit["n_config"].variable)
     rows = zip(*(x.set_dims(sizes).values[good].tolist() for x in columns), strict=True)
     jackknife = settings["errors"] == "jackknife"
     return [
@@ -138,7 +138,7 @@ def samples_on(fit: xr.Dataset, shared: Shared) -> xr.Dataset:
             elif derived:
                 parts.append(samples.isel(sample=places[label]))
             else:
-                mine = xr.DataArray(_labels(fit) == label)
+                mine = xr.DataArray(chain_labels(fit) == label)
                 parts.append(samples.isel(sample=slice(chain.n_samples)).where(mine, centre))
         samples = xr.concat(
             parts, "sample", data_vars="all", coords="minimal", compat="override", join="exact"
@@ -146,7 +146,7 @@ def samples_on(fit: xr.Dataset, shared: Shared) -> xr.Dataset:
     return samples.transpose(..., "sample")
 
 
-def _labels(fit: xr.Dataset) -> xr.Variable:
+def chain_labels(fit: xr.Dataset) -> xr.Variable:
     """The samples of a fit over several ensembles vary them together, and so are one chain."""
     settings = layout.settings_of(fit)
     if "regress" in settings and "footprints" in settings:

@@ -14,12 +14,12 @@ from xcorrfit.core.arrays import Array
 from xcorrfit.core.doubts import BITS, Doubt
 from xcorrfit.core.errors import averaging
 from xcorrfit.core.errors.draws import Draws, digest
-from xcorrfit.core.kernel import Outputs
+from xcorrfit.core.kernel import PER_ENSEMBLE, Outputs
 from xcorrfit.core.status import ADVICE, FitError, Status
 from xcorrfit.engine import roles
 from xcorrfit.engine.batches import map_batches
 from xcorrfit.engine.chains import IDENTITIES
-from xcorrfit.results import layout
+from xcorrfit.results import layout, provenance
 from xcorrfit.results.doubts import doubts_of
 from xcorrfit.results.trees import Results, results_in
 
@@ -81,7 +81,7 @@ def _average(
         "covariance": (layout.covariance_of(result, axes), [*over, "param", "param2"]),
         "block_size": (layout.counted(result, "block_size", 1).set_dims(sizes), over),
         "warnings": (doubts_of(result).set_dims(sizes), over),
-        "key": (roles.ensemble_keys(result), []),
+        "key": (roles.ensemble_keys(_labelled(result)), []),
     }
     names = tuple(layout.element_names(axes))
     size, first = len(names), next(iter(axes))
@@ -139,7 +139,9 @@ def _average(
             "config": result["config"].variable,
             "external": xr.Variable("external", external),
         }
-        for name in IDENTITIES:  # the same for every fit, but repeated if the user has joined them
+    # Identities are the same for every fit, but repeated if the user has joined them.
+    for name in (*((*IDENTITIES, "config_ensemble") * ("influence" in found)), *PER_ENSEMBLE):
+        if name in result:
             own_dims = [dim for dim in over if dim in result[name].dims]
             variables[name] = result[name].variable.max(own_dims, skipna=True)
     coords |= layout.parameter_coordinates(axes)
@@ -148,6 +150,11 @@ def _average(
         {**settings, "parameters": parameters, "averaged": over, "debias": debias}
     )
     return xr.Dataset(variables, coords, attrs)
+
+
+def _labelled(result: xr.Dataset) -> xr.Dataset:
+    """The label of each fit's chain, as its `ensemble`: one for all those of a regression."""
+    return xr.Dataset(coords={"ensemble": provenance.chain_labels(result)})
 
 
 def _external_labels(result: xr.Dataset, over: Sequence[Hashable]) -> Array:

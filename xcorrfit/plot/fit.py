@@ -12,7 +12,7 @@ from xcorrfit import verbs
 from xcorrfit.core.arrays import Array
 from xcorrfit.engine.campaigns import Data
 from xcorrfit.engine.choices import Function
-from xcorrfit.plot import canvas, series, wording
+from xcorrfit.plot import canvas, regression, series, wording
 from xcorrfit.results import layout
 from xcorrfit.results.printing import at_floor
 
@@ -21,23 +21,33 @@ if TYPE_CHECKING:
 
 
 def fit(
-    data: Data,
+    data: Data | Mapping[Any, xr.DataArray],
     function: Function | Mapping[str, Function] | None = None,
     *,
+    against: str | None = None,
+    at: Mapping[str, float] | None = None,
     ax: canvas.Panels = None,
     **options: Any,
 ) -> Array:
     """The fitted points of each operator with the fit and its error band, above the residuals.
 
     The residuals, and the band beside them, are in units of each point's error. They are as
-    correlated as the data, so they need not scatter about zero. Data that spans more than a
-    decade is on a logarithmic axis, where negative values are open marks at their size.
+    correlated as the data, so they need not scatter about zero. A correlator that spans more than
+    a decade is on a logarithmic axis, where negative values are open marks at their size.
 
     Parameters
     ----------
     data
-        The result of `fit` or `joint_fit`, or correlators with the `function` and `options` of that
-        verb. A dict of functions by channel makes a joint fit.
+        The result of `fit`, `joint_fit` or `regress`, or data with the `function` and `options` of
+        that verb. A dict of functions by channel makes a joint fit, and `over` a regression.
+    function
+        Beside a result of `regress`, the callable that was fitted. The curve is then smooth, and
+        in a fit over ensembles it reaches zero.
+    against
+        For a regression, the abscissa to plot against; by default the function's first.
+    at
+        For a regression with its `function`, values of other abscissas, such as {"mpi": 0.135}.
+        The fit moves each point there, so that all lie on one curve.
     ax
         Two axes, or one, which is divided.
 
@@ -45,10 +55,22 @@ def fit(
     -------
     The two axes.
     """
+    whole: Any = data
+    if "over" in options and not regression.is_regression(whole):
+        if function is None:
+            raise ValueError("over= needs the function to fit, as in plot.fit(f, over=...).")
+        whole, options = verbs.regress(whole, function, **options), {}
+    if regression.is_regression(whole):
+        parts = series.obtained(whole, verbs.regress, "fitted", options)
+        return _regression(parts, function, against, at or {}, ax)
+    if against is not None or at is not None:
+        raise ValueError("against= and at= are for a result of `regress`, or for data with over=.")
     if isinstance(function, Mapping):
-        parts = series.obtained(data, verbs.joint_fit, "fitted", {"functions": function, **options})
+        parts = series.obtained(
+            whole, verbs.joint_fit, "fitted", {"functions": function, **options}
+        )
     else:
-        parts = series.obtained(data, verbs.fit, "fitted", {"function": function, **options})
+        parts = series.obtained(whole, verbs.fit, "fitted", {"function": function, **options})
     if any("t" not in part.dims for part in parts.values()):
         raise ValueError("This result has been cut down to one time. Plot it with its dim 't'.")
     found = series.each(series.loaded(parts, "fitted", ["t"]), "status")
@@ -83,6 +105,25 @@ def fit(
     bottom.axhline(0, **canvas.GUIDE)
     bottom.set(xlabel="$t$", ylabel=r"(data $-$ fit) / $\sigma$")
     canvas.whole_ticks(bottom)
+    canvas.legend(top)
+    canvas.caution(top, wording.doubts(one for _, one in found))
+    return axes
+
+
+def _regression(
+    parts: series.Parts, function: Any, against: str | None, at: Mapping[str, float], ax: Any
+) -> Array:
+    along = [dim for x in parts.values() for dim in x["used"].dims if dim not in x["status"].dims]
+    found = series.each(series.loaded(parts, "fitted", along), "status")
+    curve = function if callable(function) else None
+    views = [
+        (_name(label, "", one, len(found) > 1), regression.View.of(one, against, at, curve))
+        for label, one in found
+    ]
+    axes = top, bottom = canvas.panels(ax, [3, 1.3])
+    regression.draw(top, bottom, views)
+    if len(found) == 1:
+        top.set_title(_verdict(found[0][1]), fontsize="medium")
     canvas.legend(top)
     canvas.caution(top, wording.doubts(one for _, one in found))
     return axes

@@ -53,6 +53,7 @@ def regression_result(
     if arranged.pooled:
         settings["footprints"] = described
     settings["regress"] = {
+        "name": data.name,
         "over": over,
         "abscissas": call.arguments.varying,
         "measured": list(arranged.x.measured),

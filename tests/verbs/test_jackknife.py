@@ -35,3 +35,25 @@ def test_jackknife_samples_are_not_taken_for_configurations():
     for verb in (samples.corrfit.effective_mass, samples.corrfit.autocorrelation):
         with pytest.warns(UserWarning, match="N - 1 times too small"):
             verb()
+
+
+@pytest.mark.parametrize("chunked", [False, True])
+@pytest.mark.parametrize(
+    "thinned",
+    [
+        lambda x: x[:12].corrfit.jackknife() / x.corrfit.jackknife(),
+        lambda x: x.corrfit.jackknife() / x[:12].corrfit.jackknife(),
+        lambda x: x[2:].corrfit.jackknife() / x[:-2].corrfit.jackknife(),
+        lambda x: x.corrfit.jackknife()[1:],
+    ],
+)
+def test_samples_that_have_lost_members_are_refused(thinned, chunked):
+    with pytest.raises(ValueError, match="are left"):
+        thinned(DATA.chunk() if chunked else DATA).corrfit.from_jackknife()
+
+
+def test_members_may_be_lost_to_nan_but_padding_is_no_loss():
+    both = xr.Dataset({"a": DATA, "b": DATA[:12]}).corrfit.jackknife()
+    with pytest.raises(ValueError, match="made 24 samples, and only 12"):
+        (both.b / both.a).corrfit.from_jackknife()
+    xr.testing.assert_allclose(both.b.dropna("config").corrfit.from_jackknife(), DATA[:12])

@@ -12,8 +12,9 @@ from xcorrfit.core import linalg
 from xcorrfit.core.arrays import Array, Floats, Ints
 from xcorrfit.core.errors import independent
 from xcorrfit.core.errors.blocking import Memory
+from xcorrfit.core.errors.draws import digest
 from xcorrfit.core.errors.independent import Rows
-from xcorrfit.core.errors.influences import Influences
+from xcorrfit.core.errors.influences import Influences, Part, correlated_ensembles
 from xcorrfit.results import footprints, provenance
 from xcorrfit.results.footprints import Footprint
 from xcorrfit.results.sources import Numbers, Sources
@@ -34,6 +35,7 @@ class Export:
     rows: list[Rows] = field(default_factory=list)
     sketch: Floats = field(default_factory=lambda: np.empty((0, independent.SKETCH)))
     windows: dict[float, int] = field(default_factory=dict)
+    parts: tuple[Part, ...] = ()
     idle: int = 0
 
     def references(self) -> int:
@@ -70,7 +72,7 @@ class Exporter:
         windows: dict[float, int] = {}
         for (export, numbers), own in zip(new, sources, strict=True):
             export.basis, export.footprints = "influences", list(footprints.footprints(numbers))
-            export.rows = self._rows(own, numbers, {})
+            export.parts, export.rows = own.parts, self._rows(own, numbers, {})
             export.sketch = independent.sketch(export.rows)
             for part in own.parts:
                 windows[part.ensemble] = max(windows.get(part.ensemble, 1), part.block_size.max())
@@ -90,7 +92,7 @@ class Exporter:
             export.windows = {part.ensemble: windows[part.ensemble] for part in own.parts}
             if max(export.windows.values(), default=1) > 1:
                 export.rows = self._rows(own, numbers, windows)
-            raw = own.covariance(numbers.values.shape[1])[0]
+            raw = np.array([rows.raw @ rows.raw.T for rows in export.rows])
             covariance = independent.with_cancellations(np.nan_to_num(numbers.covariance), raw)
             export.rows = [*map(independent.matched, export.rows, covariance)]
         for number in np.flatnonzero(likeness > independent.TWINS).tolist():
@@ -172,6 +174,12 @@ def _unknown(new: Sequence[Export], earlier: Sequence[Export]) -> Iterator[str]:
     yield from footprints.mismatches(
         *([own for export in exports for own in export.footprints] for exports in (new, earlier))
     )
+    every = (*new, *earlier)
+    labels = {float(digest(x.ensemble)): x.ensemble for own in every for x in own.footprints}
+    fresh = {part.ensemble for export in new for part in export.parts}
+    for pair in correlated_ensembles(tuple(part for own in every for part in own.parts)):
+        if fresh & {*pair}:
+            yield footprints.correlated(pair, labels)
     seen: dict[str, Hashable] = {}
     for export in (*earlier, *new):
         for (label, configs), gvars in zip(export.chains, export.gvars, strict=False):

@@ -4,7 +4,7 @@ Blocks of neighbouring configurations are nearly independent, so calibration giv
 The correlation across their edges is lost by that, and a filter puts its variance back.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from xcorrfit.core import linalg
 from xcorrfit.core.arrays import Array, Floats, Ints, Mask
-from xcorrfit.core.data.chain import Chain
+from xcorrfit.core.data.chain import Chain, Runs
 from xcorrfit.core.doubts import Doubt
 
 BlockSize = int | Literal["auto"]
@@ -32,8 +32,8 @@ _SHORT = 0.5  # the share of the chain that one block may ask for before that is
 class Memory:
     """How far B chains of N configurations remember.
 
-    `length` (B,) is the block that would hold their autocorrelation, ten times its time, or 0 if
-    none is seen. `plain` (B,) is the same on evidence that independent data hardly ever gives,
+    `length` (B,) is the block that would hold their autocorrelation, or 0 if none
+    is seen. `plain` (B,) is the same on evidence that independent data hardly ever gives,
     and `near` (B,) from nearest neighbours alone.
     """
 
@@ -57,7 +57,8 @@ class Memory:
         lengths, size = np.zeros((3, len(series))), 1
         while size == 1 or len(chain) >= 1.5 * _ENOUGH * size:
             correlation, score = _neighbours(chain, size, series, edges)
-            needed = 20 * size * correlation / (1 - correlation**2)
+            # Ten times the autocorrelation time; half as much will do beyond single neighbours.
+            needed = (20 if size == 1 else 10 * size) * correlation / (1 - correlation**2)
             chances = np.array(
                 [_CHANCE, _VISIBLE, _CHANCE] if size == 1 else [_CHANCE / 2, _VISIBLE, 0]
             )
@@ -67,11 +68,13 @@ class Memory:
         return cls(len(chain), *lengths)
 
     def block_size(self, wanted: BlockSize) -> Ints:
-        """(B,). An automatic size is a power of two, so that similar channels share their draws."""
+        """(B,). Automatic sizes are few, so that similar channels share their draws."""
         if wanted != "auto":
             return np.full(len(self.length), max(min(wanted, self.n_config // FEWEST), 1))
         size = 2 ** np.round(np.log2(np.maximum(self.length, 1)))
-        return np.minimum(size, self.longest(self.n_config)).astype(np.intp)
+        # On a long chain, the noise of few blocks is worse than what the filter must restore.
+        ample = np.maximum(1.5 * self.n_config**0.5, size / 2)
+        return np.minimum(np.minimum(size, ample), self.longest(self.n_config)).astype(np.intp)
 
     @staticmethod
     def longest(n_config: int) -> int:
@@ -117,36 +120,72 @@ def innovations(centred: Floats) -> Floats:
 def block_means(chain: Chain, size: int, series: Floats) -> Floats:
     """(B, G, C): independent stand-ins for `series` (B, N, C), with its mean and its mean's error.
 
-    Each column x of sums over pieces of a block, whose neighbours have the correlation r, becomes
-    x_k + r / (1 - r) (x_k - x_(k-1)). Within a block that telescopes, and what is left at the edges
-    has the variance that was lost there. Each replica is closed to a ring, which keeps the sum.
+    Each column x of sums over pieces of a block becomes x_k + f (x_k - x_(k-1)). Within a block
+    that telescopes, and leaves the variance 2 f (1 + f) var(x) at its edges. With correlations r,
+    r q, r q^2, ... between the pieces, 2 r / (1 - q)^2 var(x) was lost there, which fixes f. Each
+    replica is closed to a ring, which keeps the sum.
     """
+    return _block_means(chain, size, series, _restored)
+
+
+def block_means_by_mode(chain: Chain, size: int, residuals: Floats) -> Floats:
+    """`block_means` of correlated points (B, N, D), filtered in principal components."""
+
+    def by_mode(runs: Runs, sums: Floats) -> Floats:
+        if sums.shape[2] <= len(runs):
+            modes = linalg.eigh(linalg.transpose(sums) @ sums)[1]
+            return _restored(runs, sums @ modes) @ linalg.transpose(modes)
+        modes = linalg.eigh(sums @ linalg.transpose(sums))[1]
+        return _restored(runs, modes) @ (linalg.transpose(modes) @ sums)
+
+    return _block_means(chain, size, residuals, by_mode)
+
+
+def variance_in_blocks(chain: Chain, size: int, series: Floats) -> Floats:
+    """(B, C): of the sum of each column of centred `series` (B, N, C)."""
+    terms = _terms(chain, size, series)
+    return np.einsum("bgc,bgc->bc", terms, terms)
+
+
+def covariance_in_blocks(chain: Chain, sizes: Ints, series: Floats) -> Floats:
+    """(B, C, C): the same with the covariances, and from blocks of `sizes` (B,)."""
+    found = np.empty((len(series), series.shape[2], series.shape[2]))
+    for size in np.unique(sizes).tolist():
+        terms = _terms(chain, size, series[sizes == size])
+        found[sizes == size] = linalg.transpose(terms) @ terms
+    return found
+
+
+def _terms(chain: Chain, size: int, series: Floats) -> Floats:
+    """Where the edges of few blocks fall is a matter of chance, so several places are taken."""
+    if size == 1:
+        return series * (len(chain) / (len(chain) - 1)) ** 0.5
+    turns = range(0, size, -(-size // _PIECES))
+    each = [block_means(chain.turned(turn), size, series) for turn in turns]
+    count = each[0].shape[1]
+    # The filter is itself estimated. Trials put the cost of that at one block.
+    free = count - 1 - (count > FEWEST)
+    return np.concatenate(each, axis=1) * (len(chain) / (count * free * len(turns)) ** 0.5)
+
+
+def _block_means(
+    chain: Chain, size: int, series: Floats, restore: Callable[[Runs, Floats], Floats]
+) -> Floats:
     if size == 1:
         return series
     runs = chain.cut(size, _PIECES)
     mean = np.einsum("bnc->bc", series)[:, None] / len(chain)
-    sums = runs.sums(series - mean)
+    restored = restore(runs, runs.sums(series - mean)) + mean * runs.sizes[:, None]
+    firsts = np.flatnonzero(np.diff(runs.block, prepend=-1))
+    return np.add.reduceat(restored, firsts, axis=1) * (len(firsts) / len(chain))
+
+
+def _restored(runs: Runs, sums: Floats) -> Floats:
     before = np.take(sums, runs.previous, axis=1)
     squares = np.einsum("bgc,bgc->bc", sums, sums)
     r = np.einsum("bgc,bgc->bc", sums, before * runs.follows[:, None])
     r /= np.where(squares > 0, squares, 1)
     r = np.clip(r + (1 + 3 * r) / len(runs), 0, 0.97)[:, None]  # less the estimate's bias
-    restored = sums + r / (1 - r) * (sums - before) + mean * runs.sizes[:, None]
-    firsts = np.flatnonzero(np.diff(runs.block, prepend=-1))
-    return np.add.reduceat(restored, firsts, axis=1) * (len(firsts) / len(chain))
-
-
-def block_means_by_mode(chain: Chain, size: int, residuals: Floats) -> Floats:
-    """`block_means` of correlated points (B, N, D), filtered in their principal components."""
-    if size == 1:
-        return residuals
-    mean = np.einsum("bnd->bd", residuals)[:, None] / len(chain)
-    centred = residuals - mean
-    if centred.shape[2] <= len(chain):
-        modes = linalg.eigh(linalg.transpose(centred) @ centred)[1]
-        varying = block_means(chain, size, centred @ modes) @ linalg.transpose(modes)
-    else:
-        modes = linalg.eigh(centred @ linalg.transpose(centred))[1]
-        varying = block_means(chain, size, modes) @ (linalg.transpose(modes) @ centred)
-    shares = chain.cut(size).sizes
-    return varying + mean * (shares * len(shares) / len(chain))[:, None]
+    # Under an exponential autocorrelation, that of sums falls by about this at each later step.
+    fall = r ** (1.6 - 0.6 * (len(runs) / len(runs.order)) ** 2)
+    return sums + (np.sqrt(0.25 + r / (1 - fall) ** 2) - 0.5) * (sums - before)

@@ -51,8 +51,11 @@ class Calibration:
             refit = _Refit(weight, best.take(some), _joined(means), _joined(errors), noise)
             chi2[some, part] = refit.chi2
             pulls[some, part] = refit.shift / self._sigma(some, *refit.responses(), means)
-        responses = best.response[:, None], (best.covariance @ best.prior_jacobian)[:, None]
-        return chi2, pulls * self._sigma(slice(None), *responses, [e.mean for e in self.ensembles])
+        priors = (best.covariance @ best.prior_jacobian)[:, None]
+        variance = np.einsum("bkpq,bkpq->bkp", priors, priors)
+        for own in self.ensembles:
+            variance += own.variance(np.ascontiguousarray(best.response[:, None, :, own.span]))
+        return chi2, pulls * np.sqrt(variance)
 
     def _sigma(
         self, fits: slice, response: Floats, prior_response: Floats, means: Sequence[Floats]
@@ -67,13 +70,18 @@ class Calibration:
     def contributions(self, ensemble: Residuals) -> Floats:
         """(B, N, P): the shift of the parameters if this configuration were its ensemble's mean.
 
-        Each is found with a weight estimated without it, or without its block, and so independent
-        of it. Their mean is minus the bias, and their scatter holds the noise of the weight.
+        Each is found with a weight estimated without it, and so independent of it. Their scatter
+        holds the noise of the weight. They do not depend on the seed or on the blocks.
         """
+        return self._leaving_out(ensemble, np.arange(len(ensemble.chain)) % _GROUPS)
+
+    def bias(self, ensemble: Residuals, contributions: Floats) -> Floats:
+        """(B, P): minus the mean contribution, for which a weight must lack the whole block."""
         if ensemble.block_size > 1:
             with contextlib.suppress(Refusal):  # a model may need more than a block leaves
-                return self._leaving_out(ensemble, ensemble.block_of % _GROUPS)
-        return self._leaving_out(ensemble, np.arange(len(ensemble.chain)) % _GROUPS)
+                found = self._leaving_out(ensemble, ensemble.block_of % _GROUPS)
+                contributions = np.where(np.isfinite(found), found, contributions)
+        return np.einsum("bnp->bp", contributions) / -len(ensemble.chain)
 
     def _leaving_out(self, ensemble: Residuals, group: Ints) -> Floats:
         (fits, n_parameters, size), n_config = self.minimum.jacobian.shape, len(group)

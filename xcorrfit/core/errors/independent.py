@@ -59,14 +59,36 @@ def with_cancellations(covariance: Floats, raw: Floats) -> Floats:
     Its parameters were calibrated one by one, which widens a combination in which they cancel.
     """
     root, inverse = _roots(raw)
-    ratios, directions = linalg.eigh(inverse @ covariance @ linalg.transpose(inverse))
-    own = linalg.diagonal(covariance) / np.where(linalg.diagonal(raw) > 0, linalg.diagonal(raw), 1)
-    typical = np.maximum(np.median(own, axis=1, keepdims=True), own.max(1, keepdims=True) / 2)
-    factor = root @ directions * np.sqrt(np.clip(ratios, 0, typical * 1.2))[:, None]
-    mended = factor @ linalg.transpose(factor)
-    spoilt = (ratios > _SPOILT * typical).any(axis=1)
-    mild = (linalg.diagonal(mended) >= 0.6 * linalg.diagonal(covariance)).all(axis=1)
-    return np.where((spoilt & mild)[:, None, None], mended, covariance)
+    widest = linalg.eigh(inverse @ covariance @ linalg.transpose(inverse))[0][:, 0]
+    variances, plain = linalg.diagonal(covariance), linalg.diagonal(raw)
+    free = (variances > 0) & (plain > 0)
+    typical = np.log(np.where(free, variances, 1) / np.where(free, plain, 1)).sum(axis=1)
+    typical = np.exp(typical / np.maximum(free.sum(axis=1), 1))
+    found = covariance.copy()
+    for fit in np.flatnonzero(widest > _SPOILT * typical):
+        own = np.ix_(free[fit], free[fit])
+        scale = np.sqrt(variances[fit, free[fit]])[:, None]
+        mended = _of_unit_variance(root[fit, free[fit]] * typical[fit] ** 0.5 / scale)
+        if mended is not None:
+            found[fit][own] = mended * scale * scale.T
+    return found
+
+
+def _of_unit_variance(root: Floats) -> Floats | None:
+    """The correlation matrix nearest to `root` `root`' in relative entropy, if one can be reached.
+
+    Only the diagonal of the inverse changes, so a combination that was tight stays so. The problem
+    is convex, and these are Newton's steps, damped so that each stays positive definite.
+    """
+    added = np.zeros(len(root))
+    for _ in range(200):
+        matrix = root @ np.linalg.solve(np.eye(root.shape[1]) + root.T * added @ root, root.T)
+        excess = matrix.diagonal() - 1
+        if np.abs(excess).max() < 1e-10:
+            return matrix
+        step = np.linalg.lstsq(matrix**2, excess)[0]
+        added += step / (1 + abs(step @ excess) ** 0.5)
+    return None
 
 
 def matched(rows: Rows, covariance: Floats) -> Rows:

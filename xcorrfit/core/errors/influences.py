@@ -14,8 +14,11 @@ from xcorrfit.core import linalg
 from xcorrfit.core.arrays import Floats, Ints, Mask, blocks
 from xcorrfit.core.data.chain import Chain
 from xcorrfit.core.data.screening import alike
-from xcorrfit.core.errors.blocking import Memory, block_means
+from xcorrfit.core.errors.blocking import Memory
+from xcorrfit.core.errors.blocking import covariance_in_blocks as covariance_in_blocks
 from xcorrfit.core.errors.draws import Draws
+
+_COMPARED = 1500  # ensembles, at most, of which every pair is tested
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,21 +105,6 @@ class Influences:
         return found * (errors / np.sqrt(np.where(squares > 0, squares, np.inf)))[:, None]
 
 
-def covariance_in_blocks(chain: Chain, sizes: Ints, series: Floats) -> Floats:
-    """(B, P, P): of the sums of `series` (B, N, P), from blocks of `sizes` (B,).
-
-    Where the edges of few blocks fall is a matter of chance, so several places are averaged.
-    """
-    found = np.zeros((len(series), series.shape[2], series.shape[2]))
-    for size in np.unique(sizes).tolist():
-        turns = range(0, size, -(-size // 4))
-        for turn in turns:
-            means = block_means(chain.turned(turn), size, series[sizes == size]) * len(chain)
-            count = means.shape[1] * (means.shape[1] - 1) * len(turns)
-            found[sizes == size] += linalg.transpose(means) @ means / count
-    return found
-
-
 def extreme(pattern: sparse.csr_array, values: Floats | Ints) -> Floats:
     """For each row of `pattern`, the largest of `values` among its columns, or minus infinity."""
     found = np.full(pattern.shape[0], -np.inf)
@@ -130,7 +118,8 @@ def correlated_ensembles(parts: tuple[Part, ...]) -> list[tuple[float, float]]:
 
     Ranks are compared, so that outliers do not count, and a block counts as one configuration.
     """
-    if len(parts) < 2:
+    parts = parts[:_COMPARED]
+    if len({part.ensemble for part in parts}) < 2:
         return []
     labels = [part.label + 1j * part.replica for part in parts]
     every, each = np.unique(np.concatenate(labels)), max(256 // len(parts), 1)

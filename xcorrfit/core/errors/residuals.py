@@ -11,7 +11,7 @@ from xcorrfit.core.data.chain import Chain
 from xcorrfit.core.data.points import Points
 from xcorrfit.core.data.pooling import Part
 from xcorrfit.core.data.sample import Sample, moments
-from xcorrfit.core.errors.blocking import block_means_by_mode
+from xcorrfit.core.errors.blocking import block_means_by_mode, variance_in_blocks
 from xcorrfit.core.errors.draws import Draws
 
 Estimate = tuple[Floats, Floats, Sample]
@@ -54,6 +54,16 @@ class Residuals:
     @cached_property
     def block_of(self) -> Ints:
         return self.chain.cut(self.block_size).member
+
+    def variance(self, response: Floats) -> Floats:
+        """(B, 1, P): that of the real fit's parameters, which follow the mean by `response`.
+
+        Each is filtered by itself: a slow mode that cancels in it would leak in through the modes.
+        """
+        if self.block_size == 1:
+            return self.scatter.variance(slice(None), response, self.mean)
+        each = (self.values - self.mean) @ linalg.transpose(response[:, 0]) / len(self.chain)
+        return variance_in_blocks(self.chain, self.block_size, each)[:, None]
 
     def flipped(self, fits: slice, draws: slice, n_parameters: int) -> Estimate:
         """What these `draws` of signs make of the data."""

@@ -1,5 +1,6 @@
 """Errors and goodness of fit for a stack of best fits."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,12 +8,13 @@ import numpy as np
 
 from xcorrfit.core import linalg
 from xcorrfit.core.arrays import Array, Floats
-from xcorrfit.core.data.modelling import Weigher
+from xcorrfit.core.data.chain import Chain
+from xcorrfit.core.data.modelling import Refusal, Weigher
 from xcorrfit.core.data.points import keys_of
 from xcorrfit.core.data.pooling import Pool, parts_of, spans
 from xcorrfit.core.data.screening import Stack, alike
 from xcorrfit.core.errors import resampling, spread, tails
-from xcorrfit.core.errors.blocking import BlockSize, Memory, block_means, innovations
+from xcorrfit.core.errors.blocking import BlockSize, Memory, innovations, variance_in_blocks
 from xcorrfit.core.errors.calibration import Calibration
 from xcorrfit.core.errors.draws import Draws
 from xcorrfit.core.errors.gamma import gamma_method
@@ -118,19 +120,23 @@ def _in_blocks(
     samples: Floats | None = None
     influence = each
 
+    ensembles = [
+        Residuals.of(part, minimum.fitted, size, stream)
+        for part, size, stream in zip(parts, block_sizes, streams, strict=True)
+        if method.n_calibration
+    ]
+    calibration = Calibration(weigher, minimum, ensembles)
+    if method.errors == "calibrated":
+        influence = [calibration.contributions(ensemble) for ensemble in ensembles]
+        biases = list(map(calibration.bias, ensembles, influence))
+        found["bias"] = sum(biases[1:], biases[0])
+    elif ensembles and method.keep_samples and method.errors != "hessian":
+        # The same influences as with calibrated errors, so that the two cancel in a difference.
+        with contextlib.suppress(Refusal):
+            pairs = zip(map(calibration.contributions, ensembles), each, strict=True)
+            influence = [np.where(np.isfinite(x), x, frozen) for x, frozen in pairs]
+
     if method.errors == "calibrated" or (method.n_calibration and exact is None):
-        ensembles = [
-            Residuals.of(part, minimum.fitted, size, stream)
-            for part, size, stream in zip(parts, block_sizes, streams, strict=True)
-        ]
-        calibration = Calibration(weigher, minimum, ensembles)
-        if method.errors == "calibrated":
-            influence = [calibration.contributions(ensemble) for ensemble in ensembles]
-            biases = [np.einsum("bnp->bp", x) / -x.shape[1] for x in influence]
-            influence = [x + bias[:, None] for x, bias in zip(influence, biases, strict=True)]
-            found["bias"] = sum(biases[1:], biases[0])
-            pairs = zip(ensembles, each, strict=True)
-            each = [block_means(own.chain, own.block_size, x) for own, x in pairs]
         drawn, shifts = calibration.flip_signs(prior_draws, method.n_calibration)
         lost = ~(np.isfinite(drawn) & np.isfinite(shifts).all(axis=-1))
         failed += lost.sum(axis=1)
@@ -166,30 +172,38 @@ def _in_blocks(
         found["covariance"] = spread.covariance(samples, found["err"])
         if method.keep_samples:
             found["samples"] = samples
+            influence = [x - np.einsum("bnp->bp", x)[:, None] / x.shape[1] for x in influence]
             found["influence"] = np.concatenate([x / x.shape[1] for x in influence], axis=1)
             if len(objective.priors):
                 found["external"] = linalg.transpose(minimum.covariance @ minimum.prior_jacobian)
                 found["external_key"] = prior_draws.keys
-    found["fitted_err"] = _band(method, each, objective, minimum, found["err"])
+    sizes = block_sizes if method.errors == "calibrated" else [1] * len(parts)
+    scatter = list(zip((part.stack.chain for part in parts), sizes, each, strict=True))
+    found["fitted_err"] = _band(method, scatter, minimum, found["err"]) * objective.error
     return {**found, "n_failed": failed}
 
 
 def _band(
-    method: Method, each: Sequence[Floats], objective: Objective, minimum: Minimum, err: Floats
+    method: Method, scatter: Sequence[tuple[Chain, int, Floats]], minimum: Minimum, err: Floats
 ) -> Floats:
-    """The error of the fitted curve, (B, D).
+    """The error of the fitted curve (B, D), from each ensemble's chain, block size and shifts.
 
     The states of a fit cancel each other's errors in the curve to many digits, and a covariance
     rescaled parameter by parameter has lost those. So the data's scatter is propagated directly,
     and calibration widens it as much as it does the typical parameter.
     """
-    covariance = minimum.covariance
-    if method.errors != "hessian":
-        priors = minimum.covariance @ minimum.prior_jacobian
-        covariance = priors @ linalg.transpose(priors)
-        for own in each:
-            covariance += linalg.transpose(own) @ own / (own.shape[1] * (own.shape[1] - 1))
+    if method.errors == "hessian":
+        band = np.einsum("bpd,bpd->bd", minimum.covariance @ minimum.jacobian, minimum.jacobian)
+        return np.sqrt(np.abs(band))
+    count = err.shape[1]
+    identity = np.broadcast_to(np.eye(count), minimum.covariance.shape)
+    slopes = np.concatenate([identity, minimum.jacobian], axis=2)  # the parameters, then the curve
+    priors = linalg.transpose(minimum.covariance @ minimum.prior_jacobian) @ slopes
+    variance = np.einsum("bqd,bqd->bd", priors, priors)
+    for chain, size, each in scatter:
+        variance += variance_in_blocks(chain, size, each @ slopes / len(chain))
+    own, band = variance[:, :count], variance[:, count:]
     if method.errors == "calibrated":
-        covariance *= np.median(err**2 / linalg.diagonal(covariance), axis=1)[:, None, None]
-    band = np.einsum("bpd,bpd->bd", covariance @ minimum.jacobian, minimum.jacobian)
-    return np.sqrt(np.abs(band)) * objective.error
+        free = (own > 0).all(axis=0)
+        band = band * (np.median((err**2 / own)[:, free], axis=1)[:, None] if free.any() else 1)
+    return np.sqrt(band)

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -15,7 +16,7 @@ from xcorrfit.core.data.points import Points, select
 from xcorrfit.core.data.screening import Grid
 from xcorrfit.core.kernel import Outputs
 from xcorrfit.engine import chains, ranges, roles
-from xcorrfit.engine.batches import Inputs, Kernel, batch_chunks, map_batches, result_bytes
+from xcorrfit.engine.batches import Inputs, Kernel, batch_chunks, is_lazy, map_batches, result_bytes
 from xcorrfit.engine.memory import require_memory
 
 OnError = Literal["raise", "flag"] | None
@@ -46,16 +47,20 @@ class Selection:
     def joint(self) -> tuple[str, ...]:
         return (*self.also_joint, *roles.joint_dims(self.data))
 
-    @property
+    @cached_property
     def batch(self) -> dict[Hashable, int]:
         own = {d: size for d, size in roles.batch_sizes(self.data).items() if d not in self.joint}
         return own | {d: len(x) for d, x in self.extra.items()}
 
     def grid(self) -> Grid:
+        return self._grid
+
+    @cached_property
+    def _grid(self) -> Grid:
         data, dims = self.data, self.joint
         operators = tuple(itertools.product(*(roles.labels_of(data, dim) for dim in dims)))
         configs = configurations_of(data)
-        times = data["t"].values.astype(float)
+        times = roles.times_of(data).astype(float)
         operator = np.repeat(np.arange(len(operators)), len(times))
         points = Points(np.tile(times, len(operators)), operator, operators, dims)
         mirrors: list[tuple[int, int]] = []
@@ -67,9 +72,14 @@ class Selection:
 
     def flat_mask(self) -> xr.Variable:
         """The mask with operators and times as the one core dim `_point`."""
+        return self._flat_mask
+
+    @cached_property
+    def _flat_mask(self) -> xr.Variable:
         core = {dim: self.data.sizes[dim] for dim in (*self.joint, "t")}
         own = {dim: size for dim, size in self.mask.sizes.items() if dim not in core}
-        values = self.mask.set_dims(own | core).values.reshape(*own.values(), -1)
+        mask = self.mask if self.mask.dims == (*own, *core) else self.mask.set_dims(own | core)
+        values = mask.values.reshape(*own.values(), -1)
         return xr.Variable((*own, "_point"), np.array(values))
 
     def used_anywhere(self) -> Mask:
@@ -141,7 +151,7 @@ def run_within_memory(
     needed = math.prod(chunk.values()) * result_bytes(outputs) + read * data.dtype.itemsize
     require_memory(
         needed + 8 * (work + 12 * BLOCK),
-        lazy=data.chunks is not None,
+        lazy=is_lazy(data),
         advice="Chunk the batch dims finely, ask for fewer draws, or pass keep_samples=False.",
     )
     return map_batches(kernel, inputs, batch, outputs)

@@ -1,6 +1,7 @@
 """The order of the configurations in Monte Carlo time, and its division into blocks."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,6 +18,8 @@ class Chain:
     @classmethod
     def of(cls, replica: Array, rank: Array) -> "Chain":
         """From each configuration's `replica` (N,), and its `rank` (N,) in time."""
+        if (replica[1:] == replica[:1]).all() and len(replica):
+            return cls(rank.argsort(kind="stable"), (len(rank),))
         lengths = np.unique(replica, return_counts=True)[1]
         return cls(np.lexsort((rank, replica)), tuple(lengths.tolist()))
 
@@ -36,17 +39,22 @@ class Chain:
 
         No block crosses the end of a replica, so a shorter replica is one block.
         """
-        starts, previous, block = [], [], []
-        start = n_runs = n_blocks = 0
-        for length in self.lengths:
-            blocks = max(length // size, 1)
-            count = blocks * (each := min(pieces, length // blocks))
-            index = np.arange(count)
-            starts.append(start + index * length // count)
-            previous.append(n_runs + (index - 1) % count)
-            block.append(n_blocks + index // each)
-            start, n_runs, n_blocks = start + length, n_runs + count, n_blocks + blocks
-        return Runs(self.order, *map(np.concatenate, (starts, previous, block)))
+        return Runs(self.order, *_cut(self.lengths, size, pieces))
+
+
+@lru_cache(maxsize=64)
+def _cut(lengths: tuple[int, ...], size: int, pieces: int) -> list[Ints]:
+    starts, previous, block = [], [], []
+    start = n_runs = n_blocks = 0
+    for length in lengths:
+        blocks = max(length // size, 1)
+        count = blocks * (each := min(pieces, length // blocks))
+        index = np.arange(count)
+        starts.append(start + index * length // count)
+        previous.append(n_runs + (index - 1) % count)
+        block.append(n_blocks + index // each)
+        start, n_runs, n_blocks = start + length, n_runs + count, n_blocks + blocks
+    return [np.concatenate(x) for x in (starts, previous, block)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,8 +50,10 @@ class Points:
 
 def select(grid: Points, keep: Mask, period: float | None) -> Points:
     """The points of `grid` that `keep` marks, without the operators that are left with none."""
-    present, operator = np.unique(grid.operator[keep], return_inverse=True)
-    labels = tuple(grid.operators[index] for index in present)
+    operator = grid.operator[keep]
+    present = np.bincount(operator).nonzero()[0]
+    labels = tuple(grid.operators[index] for index in present.tolist())
+    operator = present.searchsorted(operator)
     coordinates = {name: x[keep] if x.ndim else x for name, x in grid.coordinates.items()}
     return Points(grid.t[keep], operator, labels, grid.dims, period, coordinates)
 

@@ -1,8 +1,10 @@
 """From a padded batch to stacks of sound data, each on one set of points and configurations."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -27,16 +29,22 @@ class Broadcast:
         own = array.shape[: len(shape)]
         self._array = array if shape else array[None]
         self._own = own or (1,)
-        self.index = np.broadcast_to(np.arange(np.prod(own, dtype=int)).reshape(own), shape).ravel()
+        self.index = _numbered(own, shape)
 
     def __getitem__(self, fits: Ints) -> Array:
-        return self._array[np.unravel_index(self.index[fits], self._own)]
+        own = self.index[fits]
+        return self._array[own if len(self._own) == 1 else np.unravel_index(own, self._own)]
 
     def cut(self, *last: slice) -> "Broadcast":
         """Part of each fit's array, by a slice along each of its axes."""
         part = copy(self)
         part._array = self._array[(slice(None),) * len(self._own) + last]
         return part
+
+
+@lru_cache(maxsize=8)
+def _numbered(own: tuple[int, ...], shape: tuple[int, ...]) -> Ints:
+    return np.broadcast_to(np.arange(math.prod(own)).reshape(own), shape).ravel()
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +130,8 @@ def stacks(grid: Grid, batch: dict[str, Broadcast]) -> Iterator[tuple[Stack, Arr
 
 
 def at_rows(grid: Grid, rows: Ints) -> Points:
+    if not grid.tables:
+        return grid.points
     own = {n: np.asarray(x[row]) for (n, x), row in zip(grid.tables.items(), rows, strict=True)}
     return replace(grid.points, coordinates={**grid.points.coordinates, **own})
 
@@ -143,6 +153,8 @@ def _merge_mirrors(grid: Grid, data: Array, mask: Mask) -> Mask:
 
 def alike(*features: Array) -> list[Ints]:
     """Indices of the rows that agree in every feature."""
+    if len(features[0]) == 1:
+        return [np.arange(1)]
     table = np.concatenate([np.ascontiguousarray(f).view(np.uint8) for f in features], axis=1)
     if (table == table[0]).all():
         return [np.arange(len(table))]

@@ -84,12 +84,17 @@ def test_the_plot_of_the_fit_has_a_series_for_each_channel_and_separation(ax):
     assert f"{FIT['light']['chi2']:.1f}/{FIT['light']['dof'].item()}" in top.get_title()
 
 
+def without_curve(node):
+    return node.drop_vars("fitted", errors="ignore")
+
+
 @pytest.mark.parametrize(
     ("data", "options", "words"),
     [
         (DATA, {}, "Give the result of `joint_fit`"),
         (FIT, {"t": RANGES}, "t= can have no effect"),
         (FIT["vertex"], {}, "the whole of its tree"),
+        (FIT.map_over_datasets(without_curve), {}, "not their average"),
         (FIT, {"channel": "light"}, "none of the three-point functions"),
         (DATA.drop_vars("heavy"), {"fit": FIT}, "the channel 'heavy', and this data has not"),
         (DATA.assign(heavy=DATA.heavy.sel(t=slice(9))), {"fit": FIT}, "'heavy' at t = 11"),

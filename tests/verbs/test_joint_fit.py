@@ -132,6 +132,19 @@ def test_binned_data_and_held_parameters():
     assert pulls(fit["vertex"].dataset.isel(initial=0), "matrix_element", V[0]).max() < 4
 
 
+def test_an_average_over_ranges_is_one_joint_fit():
+    cut = xr.DataArray([2, 3], {"cut": [2, 3]})
+    options = FEW | {"t": RANGES | {"vertex": (cut, -cut)}}
+    fits = DATA.expand_dims(cut=cut.values).corrfit.joint_fit(FUNCTIONS, **options)
+    mean, light = fits.corrfit.average("cut"), fits["light"]
+    weight = np.exp(-light["chi2_equivalent"] / 2 - np.array([0, 4]))  # for the points left out
+    for node in mean.leaves:
+        np.testing.assert_allclose(node["weight"], weight / weight.sum())
+    lines = mean.corrfit.summary().splitlines()
+    assert lines[0] == "Joint fit, smoothed correlation, calibrated errors, averaged over cut"
+    assert lines[4].split()[0::2][:2] == ["light/energy[0]", "(statistical"]
+
+
 def test_a_callable_receives_the_separation():
     def ratio(t, separation, charge=1.0, excited=0.1, gap=0.4):
         return charge + excited * (np.exp(-gap * t) + np.exp(-gap * (separation - t)))

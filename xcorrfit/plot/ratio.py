@@ -99,6 +99,10 @@ def _vertices(parts: series.Parts, channel: str | None) -> series.Parts:
             "This plot needs a joint fit with a three-point function, and the whole of its tree, "
             "two-point functions included. Choose among its channels with channel=."
         )
+    if any("fitted" not in part for part in found.values()):
+        raise ValueError(
+            "This result has no fitted curve. Plot one of the fits, not their average."
+        )
     chosen = {p: x for p, x in found.items() if channel in (None, p, p.rpartition("/")[2])}
     if not chosen:
         raise ValueError(f"channel={channel!r} is none of the three-point functions {list(found)}.")

@@ -34,8 +34,9 @@ def _of_one_fit(first: xr.Dataset, second: xr.Dataset) -> bool:
     one, other = (layout.settings_of(x).get("joint") for x in (first, second))
     if not one or not other or one["channel"] == other["channel"]:
         return False
-    same = one["functions"] == other["functions"] and "chi2" in first and "chi2" in second
-    return bool(same and first["chi2"].variable.equals(second["chi2"].variable))
+    common = [name for name in ("chi2", "p_value_best") if name in first and name in second]
+    same = one["functions"] == other["functions"] and common
+    return bool(same and first[common[0]].variable.equals(second[common[0]].variable))
 
 
 def names_in_fit(axes: Mapping[str, layout.Axes]) -> list[str]:

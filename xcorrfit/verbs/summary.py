@@ -14,6 +14,8 @@ from xcorrfit.results.printing import at_floor, compact, printable, unused
 from xcorrfit.results.rows import Rows, batch_of, rows_of
 
 _STATES = ("state", "initial", "final")
+_IN_FULL = {"p": "p_value", "N": "n_config"}
+"""The titles that stand in where a parameter is called like the short one."""
 
 
 def summary(result: xr.Dataset | xr.DataTree) -> str:
@@ -31,6 +33,9 @@ def summary(result: xr.Dataset | xr.DataTree) -> str:
     headings = dict.fromkeys(printable(line) for fit in fits for line in _headings(fit, lone))
     blocked = any((x.numbers["block_size"] > 1).any() for x in parts if "block_size" in x.numbers)
     taken = {printable(name) for part in parts for name in part.labels}
+    titles = {
+        n: _IN_FULL[n] for part in parts for n in layout.axes_in(part.result) if n in _IN_FULL
+    }
     lines: list[dict[str, str]] = []
     for fit in fits:
         settings, joint = layout.settings_of(fit[0].result), len(fit) > 1
@@ -40,8 +45,9 @@ def summary(result: xr.Dataset | xr.DataTree) -> str:
             places = [{}] if lone else [*map(_without_channel, places, fit[1].spelt())]
         for index, (labels, row) in enumerate(zip(places, fit[0].records(), strict=True)):
             cells = {name: x for own in each for name, x in own[index].items()}
-            cells |= _quality(row, settings, lone, blocked)
-            cells |= _by_ensemble(fit[0].result, cells) if lone else {}
+            quality = _quality(row, settings, lone, blocked)
+            quality |= _by_ensemble(fit[0].result, quality) if lone else {}
+            cells |= {titles.get(title, title): text for title, text in quality.items()}
             lines.append(labels | {unused(printable(n), taken): x for n, x in cells.items()})
     body = _listed(lines[0]) if lone else _tabulated(lines)
     if lone and verdicts.has_choices(parts[0].result):
@@ -85,7 +91,8 @@ def _headings(fit: list[Rows], lone: bool) -> list[str]:
     if len(fit) == 1:
         return [_heading(fit[0].result, lone)]
     settings = layout.settings_of(fit[0].result)
-    lines = [f"Joint fit, {settings['correlation']} correlation, {settings['errors']} errors"]
+    title = f"Joint fit, {settings['correlation']} correlation, {settings['errors']} errors"
+    lines = [", ".join([title, *_averaging(settings)])]
     for part in fit:
         words = [
             layout.settings_of(part.result)["function"],
@@ -129,11 +136,12 @@ def _heading(result: xr.Dataset, lone: bool) -> str:
     if others := [name for name in channels if name != channel_of(result)]:
         words.append(f"jointly with {' and '.join(others)}")
     words.append(f"{settings['errors']} errors")
-    if "averaged" in settings:
-        words.append(f"averaged over {', '.join(settings['averaged'])}")
-    if settings.get("debias"):
-        words.append("less the bias")
-    return ", ".join(words) + _plugins(result)
+    return ", ".join([*words, *_averaging(settings)]) + _plugins(result)
+
+
+def _averaging(settings: Mapping[str, Any]) -> list[str]:
+    over = [f"averaged over {', '.join(settings['averaged'])}"] if "averaged" in settings else []
+    return over + ["less the bias"] * bool(settings.get("debias"))
 
 
 def _plugins(result: xr.Dataset) -> str:

@@ -57,6 +57,7 @@ class CorrelatorAccessor(_Holder):
     compare = _method(verbs.compare)
     stability = _method(verbs.stability)
     scan = _method(verbs.scan)
+    regress = _method(verbs.regress)
     save = _method(verbs.save)
 
     @property

@@ -235,6 +235,10 @@ def test_a_plateau_over_times_and_separations_takes_a_range():
     inner = ratio.where((ratio.t >= 2) & (ratio.t <= ratio.separation - 2))
     mean = inner.mean("config").weighted((1 / inner.var("config")).fillna(0)).mean()
     assert (fit.dof, float(fit.charge)) == (7, pytest.approx(float(mean)))
+    options["t"] = (2, -2)
+    assert regress(ratio, "constant", ["t", "separation"], **options).chi2 == fit.chi2
+    alone = regress(ratio.sel(separation=8), "constant", "t", **options)
+    assert alone.t.values.tolist() == [2, 3, 4, 5, 6]
 
 
 @pytest.mark.parametrize("errors", ["calibrated", "jackknife"])
@@ -265,6 +269,27 @@ def test_it_stays_correlated_with_results_on_one_of_its_ensembles(errors):
     share = weights["E"] / sum(weights.values())
     expected = np.sqrt(whole.constant_err**2 + (1 - 2 * share) * part.constant_err**2)
     assert float(gap.value_err) == pytest.approx(float(expected), rel=0.12)
+
+
+def test_parameters_called_p_and_n_stay_in_the_summary():
+    fit = energies().corrfit.regress(lambda momentum, p, N: p + N * momentum**2)
+    shown = dict(line.split()[:2] for line in fit.corrfit.summary().splitlines()[1:7])
+    for name in ("p", "N", "p_value"):
+        assert float(shown[name].lstrip("<").partition("(")[0]) == pytest.approx(
+            float(fit[name]), rel=0.05
+        )
+    assert "n_config  30" in fit.corrfit.summary()
+
+
+def test_cuts_on_the_ensembles_are_averaged_and_stay_correlated():
+    rho, cut = padded(RHO), xr.DataArray([0.13, 0.2], {"a_max": [0.13, 0.2]})
+    fits = continuum(rho.where(rho.a < cut), padded(PION))
+    mean = fits.corrfit.average("a_max")
+    weight = np.exp(-fits.chi2_equivalent / 2 - np.array([1, 0]))  # for the point left out
+    np.testing.assert_allclose(mean.weight, weight / weight.sum())
+    assert mean.corrfit.to_gvar()["m0"].sdev == pytest.approx(float(mean.m0_err))
+    gap = xcorrfit.derive(lambda x, y: x.m0 - y.m0, mean, fits.isel(a_max=1))
+    assert mean.m0_sys < gap.value_err < mean.m0_err / 2
 
 
 def test_ensembles_that_are_one_are_doubted():

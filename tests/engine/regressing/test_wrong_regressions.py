@@ -31,6 +31,7 @@ WRONG = {
     "On the ensemble 'C'.*only one has 2.*xr.align": lambda: continuum(
         RHO, {**PION, "C": PION["C"][1:]}
     ),
+    "different bins": lambda: continuum({**RHO, "B": RHO["B"].corrfit.bin(2)}, PION),
     "is a Dataset": lambda: continuum(mpi=MPI.to_dataset(name="m")),
     "holds 'pion'": lambda: continuum(mpi="pion"),
     "measured on the ensemble 'B' and the data on 'A'": lambda: regress(

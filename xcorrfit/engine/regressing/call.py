@@ -18,6 +18,7 @@ from xcorrfit.core.solving import regression
 from xcorrfit.engine import chains, coordinates, parameters, ranges, roles
 from xcorrfit.engine.batches import Inputs
 from xcorrfit.engine.call import Terms, job_of, work_of
+from xcorrfit.engine.joining import separations
 from xcorrfit.engine.options import BY_PARAMETER, Options
 from xcorrfit.engine.regressing.abscissas import Abscissas
 from xcorrfit.engine.regressing.arguments import Arguments
@@ -148,7 +149,9 @@ def _in_range(
     if "t" not in over:
         raise ValueError("t= is for a fit over 't'. Choose other points with data.sel(...).")
     data = roles.correlator(data)
-    return ranges.narrowed(data, ranges.mask_of(data, t))
+    # A ratio has a separation whether or not its function asks for it.
+    mask = separations.mask_of(str(data.name or "data"), data, t, lambda t, separation: t)
+    return ranges.narrowed(data, mask)
 
 
 def _chains(padded: Padded, arranged: Arrangement) -> dict[str, xr.DataArray]:

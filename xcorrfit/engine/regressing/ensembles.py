@@ -77,7 +77,9 @@ def on_configurations_of(x: xr.DataArray, data: xr.DataArray, what: str) -> xr.D
     """`x`, with its configurations in the order of the data's, which must be the same."""
     mine, theirs = x.get_index("config"), data.get_index("config")
     for name in (chains.BINS, chains.SHIFTED):
-        if name in x.attrs and name in data.attrs and x.attrs[name] != data.attrs[name]:
+        # Arithmetic may have dropped a mark, so the lack of one counts only if the labels differ.
+        marked = (name in x.attrs and name in data.attrs) or not mine.equals(theirs)
+        if marked and x.attrs.get(name) != data.attrs.get(name):
             raise ValueError(f"{what} and the data are on different bins. Bin both alike.")
     if all("replica" in y.coords and y["replica"].dims == ("config",) for y in (x, data)):
         mine, theirs = (

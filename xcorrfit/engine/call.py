@@ -203,7 +203,9 @@ def require_points(
     held = [row.held for row in priors if row.key in keys]
     n_priors, n_free = held.count(False), len(keys) - held.count(True)
     if most + n_priors <= n_free:
+        hint = formula.on_defaults(formula.defaults_fitted(function, {key[0] for key in keys}))
         raise ValueError(
             f"The range has {most} points{f' and {n_priors} priors' if n_priors else ''}, no more "
-            f"than the {n_free} parameters. Widen the range, fit fewer states, or give priors."
+            f"than the {n_free} parameters{hint}. Widen the range, fit fewer states, or give "
+            "priors."
         )

@@ -2,8 +2,9 @@
 
 import contextlib
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from xcorrfit.core.arrays import Floats
 from xcorrfit.core.data.points import Parameter, Points, keys_of
 from xcorrfit.core.protocols import Curve, Target
+from xcorrfit.core.solving.branch import near_guess
 
 _STEP = 6e-6  # the cube root of the machine's precision, as suits central differences
 
@@ -54,6 +56,33 @@ def coordinates_asked(function: Any) -> list[str]:
     return [name for name in named if name != "period"]
 
 
+def defaults_fitted(function: Any, parameters: Collection[str]) -> list[str]:
+    """Those of a callable's `parameters` that have a default, and so may be meant as constants."""
+    arguments = {} if hasattr(function, "bind") else inspect.signature(function).parameters
+    return [n for n, a in arguments.items() if n in parameters and a.default is not a.empty]
+
+
+def on_defaults(names: Sequence[str]) -> str:
+    """What follows the finding of a failure that such arguments may have caused."""
+    if not names:
+        return ""
+    listed = ", ".join(names)
+    return f". Arguments with a default are fitted too, here {listed}. {_holding(names[-1])}"
+
+
+def _holding(name: str) -> str:
+    return f"To keep {name} as it is, put it after a star: f(t, ..., *, {name}=...)"
+
+
+def _numeric(value: object, *, several: bool) -> bool:
+    if isinstance(value, Real):
+        return not isinstance(value, bool)
+    with contextlib.suppress(ValueError):
+        array = np.asarray(value)
+        return array.dtype.kind in "iuf" and (several or array.size == 1)
+    return False
+
+
 class Formula(Curve):
     """A pointwise function. After `t`, what is not `period` or a coordinate is a parameter."""
 
@@ -79,7 +108,14 @@ class Formula(Curve):
             raise ValueError(
                 f"per_operator names {unknown[0]!r}, but the parameters of {self.name} are {names}."
             )
-        self.defaults = {a.name: a.default for a in fitted if a.default is not a.empty}
+        defaults = {a.name: a.default for a in fitted if a.default is not a.empty}
+        self.defaults = {name: x for name, x in defaults.items() if x is not None}
+        for name, value in self.defaults.items():
+            if not _numeric(value, several=name in own):
+                raise ValueError(
+                    f"The argument {name}={value!r} of {self.name} is no number, and every "
+                    f"argument after t is fitted. {_holding(name)}."
+                )
         if not hasattr(function, "guess"):
             self.needs_guess = tuple(name for name in names if name not in self.defaults)
         linear = function.linear if hasattr(function, "linear") else self._seem_linear(names)
@@ -125,9 +161,14 @@ class Formula(Curve):
         for other in (starts[:, 1:2], starts[:, :1], own):  # the priors' centre, the guess, its own
             if other.size:
                 starts = np.where(np.isnan(starts), other, starts)
-        if starts.size and not hasattr(self.function, "guess"):
+        if hasattr(self.function, "guess") and not starts.size:
+            return own
+        if hasattr(self.function, "guess") or not starts.size:
+            starts = np.concatenate([starts, own], axis=1)
+        if starts.shape[1] > 2:  # draws from priors, which tell the branches apart themselves
             return starts
-        return np.concatenate([starts, own], axis=1)
+        linear = np.concatenate([[p.linear] * len(self.slots[p.name]) for p in self.parameters])
+        return near_guess(self, target, starts, linear)
 
     def _seem_linear(self, names: list[str]) -> list[str]:
         """A hint that frees the solver from the scale of a guessed amplitude. It may be wrong."""

@@ -21,6 +21,7 @@ from xcorrfit.core.data.screening import (
     screen,
     stacks,
 )
+from xcorrfit.core.data.singular import singular_in_effect
 from xcorrfit.core.data.weight import Weight, side_by_side
 from xcorrfit.core.status import FitError, Ledger
 
@@ -182,4 +183,12 @@ def weight_of(stack: Stack, weigher: Weigher, n_parameters: int) -> Weight:
             weights.append(weigher(sample_of(part.stack, n_parameters)))
         except Refusal as refusal:
             raise Refusal(part.named(refusal)) from refusal
+        if singular_in_effect(part.stack, weights[-1]).any():
+            n, size = part.stack.centred.shape[1:]
+            finding = (
+                f"the correlation matrix of {weigher.name} is singular in effect: these N = {n} "
+                f"configurations say nothing of some directions among the D = {size} points, and "
+                "it gives those a vast weight, so that errors would be far too small"
+            )
+            raise Refusal(part.named(finding))
     return side_by_side(weights)

@@ -110,4 +110,5 @@ def test_gvars_of_channels_on_one_ensemble_are_correlated():
     fits = xr.Dataset({"a": A, "b": 2 * A, "bad": 0 * A}).corrfit.fit("cosh").corrfit.to_gvar()
     assert gvar.evalcorr([fits["a"]["energy"][0], fits["b"]["energy"][0]])[0, 1] > 0.999
     assert np.isnan(fits["bad"]["energy"][0].mean)
-    assert isinstance(A.corrfit.fit("constant").corrfit.to_gvar()["constant"], gvar.GVar)
+    with pytest.warns(UserWarning, match="rejects the fit"):
+        assert isinstance(A.corrfit.fit("constant").corrfit.to_gvar()["constant"], gvar.GVar)

@@ -29,3 +29,26 @@ def test_effective_mass_error_is_the_jackknife_and_allows_for_padding():
 def test_effective_mass_is_nan_without_a_solution():
     rising = xr.DataArray(np.outer([1, 2, 3], [1, 2, -1]), dims=("config", "t"))
     assert rising.corrfit.effective_mass("cosh", period=16).effective_mass.isnull().all()
+
+
+@pytest.mark.parametrize("held", [xr.DataArray.compute, xr.DataArray.chunk])
+def test_no_logarithm_is_taken_across_the_middle(held):
+    data = xcorrfit.synthetic(t=[18, 19, 20, 44, 45, 46], spread=0.01)
+    masses = held(data).corrfit.effective_mass().effective_mass
+    np.testing.assert_allclose(masses, [0.351, 0.351, np.nan, -0.351, -0.351, np.nan], atol=0.01)
+
+
+@pytest.mark.parametrize("held", [xr.DataArray.compute, xr.DataArray.chunk])
+def test_an_imaginary_signal_has_no_effective_mass(held):
+    signal = xcorrfit.synthetic(t=range(30), spread=0.05)  # most of its times are noise
+    signal = signal + 0.02 * np.random.default_rng(0).normal(size=signal.shape)
+    noise = (signal - signal.mean("config")).roll(config=1) + 1e-3
+    real, imaginary = signal + 1j * noise, noise + 1j * signal
+    with pytest.raises(xcorrfit.FitError, match=r"imaginary part.*data\.imag"):
+        held(imaginary).corrfit.effective_mass().compute()
+    with pytest.warns(UserWarning, match="imaginary part"):
+        held(imaginary).corrfit.autocorrelation().compute()
+    with pytest.warns(UserWarning, match="at p=1 failed"):
+        masses = held(xr.concat([real, imaginary], "p")).corrfit.effective_mass().compute()
+    assert masses.effective_mass.isnull().all("t").values.tolist() == [False, True]
+    assert (masses.warnings > 0).values.tolist() == [False, True]

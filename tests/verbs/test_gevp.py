@@ -52,3 +52,18 @@ def test_gevp_warns_of_a_mode_that_is_noise():
     with pytest.warns(UserWarning, match="within 3 errors of zero.*drop=1"):
         noisy.corrfit.gevp(2)
     assert noisy.corrfit.gevp(2, drop=1).sizes["level"] == 2
+
+
+@pytest.mark.parametrize("chunks", [None, {"config": 15}])
+@pytest.mark.parametrize("t_ref", [None, 4])
+def test_normalized_levels_have_the_jackknife_error_of_the_eigenvalues(chunks, t_ref):
+    shared = 1 + 0.01 * np.random.default_rng(2).normal(size=(40, 1, 1, 1))
+    data = matrix([0.3, 0.6, 1.0]) * shared
+    means = (data.sum("config") - data).transpose(*data.dims).values / 39
+    samples = [[scipy.linalg.eigvalsh(c[t], c[1])[::-1] for t in range(2, 10)] for c in means]
+    data = data if chunks is None else data.chunk(chunks)
+    plain, levels = (data.corrfit.gevp(1, t_ref, normalize=x) for x in (False, True))
+    errors = levels.std("config", ddof=1) / 40**0.5
+    np.testing.assert_allclose(errors[2:], np.std(samples, axis=0) * 39**0.5, rtol=0.01)
+    np.testing.assert_allclose(levels.mean("config"), plain.mean("config"), rtol=1e-9)
+    assert (levels.sel(t=1) == 1).all()

@@ -28,6 +28,8 @@ class Doubt(IntFlag):
     HALVES_DISAGREE = 1024
     NOT_HERMITIAN = 2048
     NOISY_METRIC = 4096
+    IMAGINARY_SIGNAL = 8192
+    DOUBTFUL_INPUT = 16384
 
     def where(self, raised: Mask) -> Array:
         """This bit where it is `raised`, and zero elsewhere."""

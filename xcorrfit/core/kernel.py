@@ -11,9 +11,10 @@ from xcorrfit.core.arrays import Array, Ints, blocks
 from xcorrfit.core.data.modelling import Refusal, Weigher
 from xcorrfit.core.data.points import Key, keys_of
 from xcorrfit.core.data.pooling import Pool, PooledGrid, parts_of, pools, screened, weight_of
+from xcorrfit.core.data.roughness import seem_resampled
 from xcorrfit.core.data.screening import Broadcast, Grid, Stack, by_halves
 from xcorrfit.core.data.weight import sound
-from xcorrfit.core.doubts import BITS
+from xcorrfit.core.doubts import BITS, Doubt
 from xcorrfit.core.errors.draws import Draws, digest
 from xcorrfit.core.errors.uncertainty import Method, assess
 from xcorrfit.core.protocols import Curve
@@ -231,13 +232,15 @@ class _Run:
     def _sift(
         self, stack: Stack, objective: Objective, minimum: Minimum
     ) -> tuple[Stack, Objective, Minimum] | None:
+        names = {key[0] for key in self.job.keys}
+        hint = formula.on_defaults(formula.defaults_fitted(self.job.function, names))
         finding = "its states or parameters are degenerate, so the data does not determine them all"
-        self.ledger.fail(stack.fits[minimum.degenerate], Status.DEGENERATE, finding)
+        self.ledger.fail(stack.fits[minimum.degenerate], Status.DEGENERATE, finding + hint)
         lost = ~minimum.converged & ~minimum.degenerate
         finding = "the solver did not converge to a minimum"
         if not np.isfinite(minimum.chi2[lost][:1]).all():
             finding += ", as the fit function gives NaN or infinity at every starting value"
-        self.ledger.fail(stack.fits[lost], Status.NOT_CONVERGED, finding)
+        self.ledger.fail(stack.fits[lost], Status.NOT_CONVERGED, finding + hint)
         if not (ok := minimum.converged & ~minimum.degenerate).all():
             stack, objective, minimum = stack.take(ok), objective.take(ok), minimum.take(ok)
         return (stack, objective, minimum) if ok.any() else None
@@ -249,6 +252,9 @@ class _Run:
         draws = Draws(job.seed, self.batch["key"][stack.fits], tally)
         found = assess(job.method, job.weigher, curve, stack, objective, minimum, draws, dof)
         found |= {"values": minimum.values, "chi2": minimum.chi2, "fitted": minimum.fitted}
+        if not isinstance(job.function, Regression):
+            resampled = Doubt.RESAMPLES.where(seem_resampled(stack, minimum.chi2 / dof))
+            found["warnings"] = found.get("warnings", 0) | resampled
         keys = keys_of(curve.parameters, curve.points)
         if "log_evidence" in self.found and has_evidence(objective.priors.rows, keys):
             found["log_evidence"] = log_evidence(objective, minimum)

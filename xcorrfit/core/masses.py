@@ -30,7 +30,8 @@ def effective_masses(
     log_ratio = np.log(means / np.take_along_axis(means, later.clip(max=len(t) - 1)[:, None], 2))
 
     if form == "log":
-        masses = log_ratio / (next_t - t)
+        middle = period[:, None, None] / 2  # beyond which the correlator rises again
+        masses = np.where((t < middle) & (middle < next_t), np.nan, log_ratio / (next_t - t))
     else:
         middle = period[:, None, None] / 2
         masses = _periodic(log_ratio, middle - t, middle - next_t, form)

@@ -8,14 +8,10 @@ import numpy as np
 import xarray as xr
 
 from xcorrfit.engine import roles
+from xcorrfit.engine.marks import holds_samples, passed_on
 
 _MEMBERS = "xcorrfit_jackknife_of_"
 """Begins an attribute that counts the samples in its name: arithmetic drops a value in conflict."""
-
-
-def holds_samples(data: xr.DataArray) -> bool:
-    """Whether `data` still bears the mark that `jackknife` gave it."""
-    return bool(data.attrs.get("xcorrfit_samples") == "jackknife")
 
 
 def warn_of_samples(data: xr.DataArray) -> None:
@@ -41,7 +37,8 @@ def rescaled(data: xr.DataArray, *, inverse: bool) -> xr.DataArray:
         _require_whole(data, counts[-1])
     else:
         result.attrs |= {"xcorrfit_samples": "jackknife", f"{_MEMBERS}{counts[0]}": 1}
-    return result
+    # Samples that nobody had marked as such were compared with far too small errors.
+    return passed_on(data, result, sure=inverse and not holds_samples(data))
 
 
 def stretched(

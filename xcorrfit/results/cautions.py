@@ -13,13 +13,21 @@ Row = Mapping[Any, Any]
 _OF_THE_DATA = Doubt.RESAMPLES | Doubt.HALVES_DISAGREE | Doubt.NOT_HERMITIAN | Doubt.NOISY_METRIC
 
 
+NARROWLY = (
+    "the p-value rejects the fit, though narrowly, as it does 1 true fit in 20. See whether a "
+    "later start of the range, or a further state, changes the result."
+)
+
+
 def worded(bits: int, row: Row) -> Iterator[str]:
     """A warning for each of the `bits`, with {} where the fits that it concerns may be named."""
-    derived = "status" not in row
+    inherited = (
+        0 if "status" in row else OF_ONE_FIT - Doubt.DRAWS_FAILED * bool(row.get("n_failed"))
+    )
     for doubt in Doubt:
         if doubt & bits:
             words = WORDS[doubt]
-            origin = "in a fit that this is derived from, " * bool(derived and doubt & OF_ONE_FIT)
+            origin = "in a fit that this is derived from, " * bool(doubt & inherited)
             yield f"Warning{{}}: {origin}{words if isinstance(words, str) else words(row)}"
     if unknown := bits & ~sum(Doubt):
         yield f"Warning{{}}: a later release raised the warnings {unknown}. Upgrade to read them."
@@ -51,6 +59,8 @@ def _rejection(row: Row) -> str:
             f"most of the weight is in fits that their p-value rejects (p <= {LEVEL}). Excited "
             "states are the likely cause: scan later first times, or add a state."
         )
+    if "p_value" not in row:
+        return "the p-value is low. The summary of that fit says how low, and what to do."
     if row.get("warnings", 0) & _OF_THE_DATA:
         return "the p-value rejects the fit. The next warning names the likely cause."
     if row.get("regression") is True:
@@ -60,10 +70,7 @@ def _rejection(row: Row) -> str:
             "a systematic error: add one, or leave out the points that are furthest from the limit."
         )
     if ACCEPTABLE < row.get("p_value", 0) <= LEVEL:
-        return (
-            "the p-value rejects the fit, though narrowly, as it does 1 true fit in 20. See "
-            "whether a later start of the range, or a further state, changes the result."
-        )
+        return NARROWLY
     return (
         "the p-value rejects the fit, so do not rely on its numbers. Excited states are the "
         "likely cause: start the range later (a scan shows where), or add a state. Otherwise "
@@ -120,6 +127,14 @@ WORDS: dict[Doubt, str | Callable[[Row], str]] = {
         "elements [i, j] and [j, i] that symmetrize or gevp averaged disagree by many errors, "
         "which can mix the levels. Give each operator the same sign, phase and normalisation at "
         "the source as at the sink."
+    ),
+    Doubt.IMAGINARY_SIGNAL: (
+        "the signal is in the imaginary part, and only the real part is used, so the masses are "
+        "NaN: pass data.imag, or rotate the phase."
+    ),
+    Doubt.DOUBTFUL_INPUT: (
+        "the data came through per_config from a fit that is clearly rejected or has a spurious "
+        "state, or from a doubtful average. The summary of that result says what to do."
     ),
     Doubt.NOISY_METRIC: (
         "gevp kept modes of C(t0) that are within 3 errors of zero, and such noise changes places "

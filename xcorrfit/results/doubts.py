@@ -1,6 +1,8 @@
 """The doubts of a result, in whichever format it was saved."""
 
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -8,9 +10,11 @@ import xarray as xr
 from xcorrfit.core import symptoms
 from xcorrfit.core.arrays import Array
 from xcorrfit.core.doubts import BITS, Doubt
+from xcorrfit.engine import marks
 from xcorrfit.results import layout
 
-_TELLING = ("p_value", "chi2_equivalent", "dof", "n_failed", "p_value_best", "tau_int", "n_config")
+_OF_A_FIT = ("p_value", "chi2_equivalent", "dof", "n_failed")
+_TELLING = (*_OF_A_FIT, "p_value_best", "tau_int", "n_config")
 
 
 def doubts_of(result: xr.Dataset) -> xr.Variable:
@@ -25,6 +29,30 @@ def doubts_of(result: xr.Dataset) -> xr.Variable:
     inputs["values"] = layout.flatten(result, axes)
     has_errors = all(f"{name}_err" in result for name in axes)
     inputs["err"] = layout.flatten(result, axes, "_err") if has_errors else 0 * inputs["values"]
+    return _shown_by(inputs, axes)
+
+
+def of_new_fit(found: Mapping[str, Any], axes: layout.Axes, batch: Sequence[Hashable]) -> Any:
+    """The `warnings` among a kernel's arrays, with all that the other arrays show."""
+    inputs = {name: xr.Variable(batch, found[name]) for name in (*_OF_A_FIT, "warnings")}
+    inputs |= {name: xr.Variable((*batch, "param"), found[name]) for name in ("values", "err")}
+    return _shown_by(inputs, axes).data
+
+
+def with_marks(fit: xr.Dataset, sources: Iterable[xr.DataArray]) -> xr.Dataset:
+    """A new fit, with the doubts of its data added to its `warnings`."""
+    if not (doubtful := [data for data in sources if marks.bears_marks(data)]):
+        return fit
+    batch, bits = fit["status"].sizes, fit["warnings"].variable
+    for data in doubtful:
+        own = marks.carried(data, batch)
+        labelled = xr.DataArray(own, {d: data.indexes[d] for d in own.dims if d in data.indexes})
+        wanted = {d: fit.indexes[d] for d in labelled.indexes if d in fit.indexes}
+        bits = bits | labelled.reindex(wanted, fill_value=0).variable
+    return fit.assign(warnings=layout.warnings_variable(list(batch), bits.data.astype(BITS)))
+
+
+def _shown_by(inputs: Mapping[str, xr.Variable], axes: layout.Axes) -> xr.Variable:
     found: xr.Variable = xr.apply_ufunc(
         partial(_read_off, layout.element_names(axes), list(inputs)),
         *inputs.values(),

@@ -8,20 +8,22 @@ import xarray as xr
 
 from xcorrfit.core.errors.draws import digest
 from xcorrfit.core.kernel import PER_POINT, Job, part_of
-from xcorrfit.core.solving.formula import links_of
+from xcorrfit.core.solving.formula import defaults_fitted, links_of
 from xcorrfit.engine import chains, roles
 from xcorrfit.engine.call import Call
 from xcorrfit.engine.joining.call import Share
 from xcorrfit.engine.options import Options
 from xcorrfit.registry.lookup import Named
 from xcorrfit.results import layout
+from xcorrfit.results.doubts import of_new_fit, with_marks
 from xcorrfit.results.joint import names_in_fit
 
 
 def result_of(call: Call, t: Any) -> xr.Dataset:
     """Run a call and label what returns. The range `t` is for the record."""
     layout.refuse_clashes(call.axes, call.selection.data, call.points.dims)
-    return _labelled(call, call.run(), layout.attributes(_settings(call, t)))
+    result = _labelled(call, call.run(), layout.attributes(_settings(call, t)))
+    return with_marks(result, [call.selection.whole])
 
 
 def joint_results(
@@ -39,6 +41,7 @@ def joint_results(
         joint = {"channel": name, "links": links, "functions": functions, "shared": shared}
         attrs = layout.attributes({**_settings(share.call, t[name]), "joint": joint})
         own = _labelled(share.call, part_of(found, share.parameters, share.points), attrs)
+        own = with_marks(own, [each.call.selection.whole for each in shares.values()])
         rows = found["covariance"][..., share.parameters, :]
         results[name] = own.assign(joint_covariance=(dims, rows), joint_param=labels)
     return results
@@ -52,12 +55,14 @@ def _settings(call: Call, t: Any) -> dict[str, Any]:
 def settings_for(
     function: Named, correlation: Named, t: Any, options: Options, axes: layout.Axes
 ) -> dict[str, Any]:
+    defaults = defaults_fitted(function.model, axes)
     return {
         "function": function.name,
         "correlation": correlation.name,
         "t": t,
         **{name: value for name, value in options.items() if name != "on_error"},
         "parameters": {name: list(own) for name, own in axes.items()},
+        **({"defaults_fitted": defaults} if defaults else {}),
         "plugins": {
             named.name: {"package": named.package, "version": named.version}
             for named in (function, correlation)
@@ -95,7 +100,7 @@ def contents(
         elif name in found and found[name].ndim == len(dims):
             variables[name] = xr.Variable(dims, found[name])
     variables["status"] = layout.status_variable(dims, found["status"])
-    variables["warnings"] = layout.warnings_variable(dims, found["warnings"])
+    variables["warnings"] = layout.warnings_variable(dims, of_new_fit(found, axes, dims))
     own = layout.parameter_coordinates(axes)
     if "external" in found:
         own["external"] = np.array([digest(repr(row)) for row in job.prior_rows])

@@ -10,14 +10,13 @@ import xarray as xr
 from scipy.special import bdtrc
 
 from xcorrfit.core.doubts import Doubt
+from xcorrfit.core.solving.formula import on_defaults
 from xcorrfit.core.status import ADVICE, REGRESSION_ADVICE, Status
 from xcorrfit.core.symptoms import ACCEPTABLE, LEVEL, least_p_value
 from xcorrfit.results import cautions, layout
 from xcorrfit.results.cautions import Row
 from xcorrfit.results.printing import printable
 from xcorrfit.results.rows import Rows, batch_of, rows_of
-
-__all__ = ["ACCEPTABLE", "on_each", "paragraphs", "warn"]
 
 _LONG_CHAIN = 50  # blocks
 _SCANNED = ("function", "t_min", "t_max")
@@ -77,8 +76,9 @@ def paragraphs(parts: Sequence[Rows]) -> list[str]:
 def warn(result: xr.Dataset | xr.DataTree) -> None:
     """Raise its warnings in Python, where numbers leave a result for a form that has none."""
     for paragraph in paragraphs(rows_of(result)):
-        if paragraph.startswith("Warning"):
-            words = " ".join(paragraph.split()).removeprefix("Warning").lstrip(": ")
+        words = " ".join(paragraph.split())
+        if words.startswith("Warning") and not words.endswith(cautions.NARROWLY):
+            words = words.removeprefix("Warning").lstrip(": ")
             warnings.warn(words[0].upper() + words[1:], stacklevel=3)
 
 
@@ -101,6 +101,10 @@ def _on_fit(part: Rows, index: int, row: Row, excuse: str) -> list[str]:
                 f"Note{{}}: {total - row['n_averaged']} of the {total} fits failed, and have no "
                 "weight. The summary of the scan says why."
             )
+    if "n_spurious" in part.result and (count := part.result["n_spurious"].values.flat[index]):
+        notes.append(
+            f"Note{{}}: {count:.0f} of the fits have no weight, as their ground state is spurious."
+        )
     if "p_value" in row and np.isnan(row["p_value"]) and not row.get("n_failed"):
         notes.append(
             "Note: without calibration there is no p-value. The naive one misleads unless the "
@@ -197,7 +201,10 @@ def _failure(result: xr.Dataset, index: int, row: Row) -> str:
         if status == Status.ZERO_VARIANCE:
             finding += f", at {_where(fit, lambda mean, error: error <= 1e-14 * abs(mean))}"
     advice = REGRESSION_ADVICE if row["regression"] else ADVICE
-    return f"Failed{{}}: {finding}. {advice[status]}"
+    hint = ""
+    if status in (Status.NOT_CONVERGED, Status.DEGENERATE, Status.TOO_FEW_POINTS):
+        hint = on_defaults(layout.settings_of(result).get("defaults_fitted", []))
+    return f"Failed{{}}: {finding}{hint}. {advice[status]}"
 
 
 def _where(fit: xr.Dataset, bad: Callable[[xr.DataArray, xr.DataArray], xr.DataArray]) -> str:

@@ -1,5 +1,6 @@
 """The verb `autocorrelation`."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import xarray as xr
 
 from xcorrfit.core.arrays import Array, Ints, blocks
 from xcorrfit.core.data.chain import Chain
+from xcorrfit.core.data.phases import imaginary
 from xcorrfit.core.data.screening import Broadcast, alike
 from xcorrfit.core.errors.gamma import gamma_method
 from xcorrfit.core.kernel import Outputs, allocate
@@ -65,6 +67,12 @@ class _Gamma:
         series, replicas = Broadcast(data, shape), Broadcast(replica, shape)
         every = np.arange(len(series.index))
         found = allocate(self.outputs, len(every))
+        if np.iscomplexobj(data) and imaginary(data.reshape(-1, data.shape[-1]).T[None])[0]:
+            warnings.warn(
+                "The signal is in the imaginary part of the data, and this is the autocorrelation "
+                "of the real part: pass data.imag, or rotate the phase.",
+                stacklevel=2,
+            )
         for part in blocks(len(every), 4 * data.shape[-1]):
             values, codes = series[every[part]].real.astype(float), replicas[every[part]]
             present = ~np.isnan(values)

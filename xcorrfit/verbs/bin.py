@@ -10,11 +10,10 @@ import xarray as xr
 from xcorrfit.core.arguments import one_of, whole_number
 from xcorrfit.core.arrays import Array, Ints, Mask
 from xcorrfit.core.errors.draws import digest
-from xcorrfit.engine import roles
+from xcorrfit.engine import marks, roles
 from xcorrfit.engine.batches import map_batches
 from xcorrfit.engine.campaigns import Correlators, transform
 from xcorrfit.engine.chains import BINS, SHIFTED, ranks
-from xcorrfit.engine.resampled import holds_samples
 
 Remainder = Literal["warn", "drop", "raise"]
 
@@ -42,7 +41,7 @@ def bin(data: Correlators, size: int, *, remainder: Remainder = "warn") -> Corre
 
 def _bin(data: xr.DataArray, size: int, remainder: Remainder, several: bool) -> xr.DataArray:
     data = roles.correlator(data, ("config",))
-    if holds_samples(data):
+    if marks.holds_samples(data):
         raise ValueError(
             "This data holds jackknife samples, and their bins are not the jackknife samples of "
             "binned data. Call .corrfit.from_jackknife() first."
@@ -54,7 +53,7 @@ def _bin(data: xr.DataArray, size: int, remainder: Remainder, several: bool) -> 
         parts = [data.isel({others[0]: i}) for i in range(data.sizes[others[0]])]
         binned = [_bin(part, size, remainder, several) for part in parts]
         joined = xr.concat(binned, others[0], join="outer", coords="different", compat="equals")
-        return joined.transpose(*data.dims)
+        return marks.passed_on(data, joined.transpose(*data.dims))
 
     labels = [code for code in dict.fromkeys(codes.values.tolist()) if code >= 0]
     order = ranks(data).argsort()
@@ -78,7 +77,8 @@ def _bin(data: xr.DataArray, size: int, remainder: Remainder, several: bool) -> 
     attrs: dict[str, object] = {BINS: size * int(data.attrs.get(BINS, 1))}
     if not lazy and len(holes := found["holes"]):
         attrs[SHIFTED] = str(digest(data.attrs.get(SHIFTED, ""), holes.tobytes()))
-    return data.isel(config=firsts).copy(data=bins.data).drop_encoding().assign_attrs(attrs)
+    binned = data.isel(config=firsts).copy(data=bins.data).drop_encoding().assign_attrs(attrs)
+    return marks.passed_on(data, binned)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from xcorrfit.core.doubts import BITS, Doubt
 from xcorrfit.core.errors.influences import correlated_ensembles
 from xcorrfit.engine.progress import computed
 from xcorrfit.results import footprints, layout, propagating, provenance, sources
+from xcorrfit.results.doubts import doubts_of
 from xcorrfit.results.evaluating import Function
 from xcorrfit.results.sources import Numbers, Sources
 from xcorrfit.results.trees import results_in
@@ -61,8 +62,8 @@ class _Derivation:
         self.coords: dict[Hashable, Any] = {}
         self.settings: dict[str, Any] = {}
         self.slopes = function.slopes()
-        self.doubts = self._inherited("warnings", 0, np.bitwise_or)
-        self.sizes = self._inherited("block_size", 1, np.maximum)
+        self.doubts = self._inherited(doubts_of, 0, np.bitwise_or)
+        self.sizes = self._inherited(lambda x: layout.counted(x, "block_size", 1), 1, np.maximum)
 
     def result(self) -> xr.Dataset:
         function, batch = self.function, tuple(self.function.batch)
@@ -88,6 +89,7 @@ class _Derivation:
         variables["block_size"] = xr.Variable(
             batch, self.sizes.reshape(self.shape).astype(np.int64)
         )
+        self.doubts |= Doubt.DRAWS_FAILED.where(lost > 0)
         variables["warnings"] = layout.warnings_variable(batch, self.doubts.reshape(self.shape))
         for name, x in function.value.coords.items():
             if x.dims and set(x.dims) <= set(batch):
@@ -131,14 +133,13 @@ class _Derivation:
                 warnings.warn(footprints.correlated(pair, inputs.names), stacklevel=5)
             self.doubts[both] |= BITS(Doubt.ENSEMBLES_CORRELATED)
 
-    def _inherited(self, name: str, default: int, merge: np.ufunc) -> Array:
+    def _inherited(
+        self, variable: Callable[[xr.Dataset], xr.Variable], default: int, merge: np.ufunc
+    ) -> Array:
         """(B,): a variable of the fits, merged over those on which each value depends."""
         function = self.function
         own = np.concatenate(
-            [
-                np.repeat(x.by_fit(layout.counted(x.result, name, default)), x.values.shape[1])
-                for x in function.results
-            ]
+            [np.repeat(x.by_fit(variable(x.result)), x.values.shape[1]) for x in function.results]
         )
         value, number = self.slopes.nonzero()
         found = np.full(len(function.values), default, BITS)

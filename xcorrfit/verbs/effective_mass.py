@@ -1,6 +1,7 @@
 """The verb `effective_mass`."""
 
 import json
+import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Literal
@@ -12,15 +13,17 @@ from xcorrfit.core import linalg
 from xcorrfit.core.arguments import one_of
 from xcorrfit.core.arrays import Array, Floats, Ints, Mask, blocks
 from xcorrfit.core.data.chain import Chain
+from xcorrfit.core.data.phases import imaginary
 from xcorrfit.core.data.screening import Broadcast, alike
-from xcorrfit.core.doubts import BITS
+from xcorrfit.core.doubts import BITS, Doubt
 from xcorrfit.core.errors.blocking import FEWEST, BlockSize, Memory, innovations
 from xcorrfit.core.errors.influences import covariance_in_blocks
 from xcorrfit.core.kernel import Outputs, allocate
 from xcorrfit.core.masses import effective_masses
-from xcorrfit.engine import chains, roles
+from xcorrfit.core.status import ADVICE, FitError, Status
+from xcorrfit.engine import chains, marks, roles
 from xcorrfit.engine.batches import map_batches
-from xcorrfit.engine.campaigns import Data, analyse, tree_for_campaign
+from xcorrfit.engine.campaigns import Data, Member, analyse, tree_for_campaign
 from xcorrfit.engine.options import Period, checked_block_size
 from xcorrfit.engine.resampled import warn_of_samples
 from xcorrfit.results import layout
@@ -35,11 +38,13 @@ def effective_mass(
     """The mass of the one state that gives the ratio of the mean at t to that at the next time.
 
     The next time is the next one in the data, however far on, so strides and gaps are allowed for.
+    A signal in the imaginary part raises a FitError or, in a batch, gives NaN and a warning.
 
     Parameters
     ----------
     form
-        "log" for exp(-m t); "cosh" or "sinh" for a periodic correlator, which needs the period.
+        "log" for exp(-m t), which is NaN across the middle of a known period; "cosh" or "sinh" for
+        a periodic correlator, which needs the period.
     period
         The lattice's time extent, if not the data's coordinate `period`.
     block_size
@@ -54,25 +59,29 @@ def effective_mass(
     """
     one_of("form", form, ("log", "cosh", "sinh"))
     checked_block_size(block_size)
-    return analyse(data, lambda x: _effective_mass(x.data, form, x.own(period), block_size))
+    return analyse(data, lambda x: _effective_mass(x, form, x.own(period), block_size))
 
 
 def _effective_mass(
-    data: xr.DataArray, form: Form, period: object, block_size: BlockSize
+    member: Member, form: Form, period: object, block_size: BlockSize
 ) -> xr.Dataset:
-    data = roles.correlator(data)
+    data = roles.correlator(member.data)
     warn_of_samples(data)
     if data.sizes["config"] < 2 or data.sizes["t"] < 2:
         raise ValueError("An effective mass needs at least 2 configurations and 2 times.")
     periods = roles.period_of(data, period, None if form == "log" else f"The {form} form")
     chains.require_blocks(block_size, data.sizes["config"])
-    kernel = _Masses(form, data["t"].values.astype(float), chains.ranks(data), block_size)
-    roles.refuse_taken(data, [*kernel.outputs, *chains.IDENTITIES])
     batch = {dim: size for dim, size in data.sizes.items() if dim not in ("config", "t")}
+    namer = roles.Namer("The effective mass", {d: roles.labels_of(data, d) for d in batch}, {})
+    times, lone = data["t"].values.astype(float), not (batch or member.names)
+    kernel = _Masses(form, times, chains.ranks(data), block_size, namer, lone)
+    roles.refuse_taken(data, [*kernel.outputs, *chains.IDENTITIES])
     inputs = {
         "data": (data.variable, ["config", "t"]),
         "period": (periods, []),
         "replica": (roles.replica_codes(data), ["config"]),
+        "position": (namer.positions, []),
+        "doubts": (marks.carried(data, batch), []),
     }
     found = map_batches(kernel, inputs, batch, kernel.outputs)
     own = ((), ("t",), ("config", "t"))
@@ -93,6 +102,8 @@ class _Masses:
     t: Floats
     rank: Ints
     block_size: BlockSize
+    namer: roles.Namer
+    raises: bool
 
     @property
     def outputs(self) -> Outputs:
@@ -110,8 +121,15 @@ class _Masses:
         every = np.arange(len(values.index))
         found = allocate(self.outputs, len(every))
         found["block_size"] += 1
+        found["warnings"] |= Broadcast(inputs["doubts"], shape)[every]
+        positions = Broadcast(inputs["position"], shape)[every]
         for part in blocks(len(every), 8 * len(self.rank) * len(self.t)):
-            own, codes = values[every[part]].real.astype(float), replicas[every[part]]
+            raw, codes = values[every[part]], replicas[every[part]]
+            own = raw.real.astype(float)
+            if (unreal := imaginary(raw)).any():
+                self._refuse(int(positions[part][unreal][0]))
+                own[unreal] = np.nan
+                found["warnings"][part] |= Doubt.IMAGINARY_SIGNAL.where(unreal)
             masses, errors, influence = effective_masses(
                 own, self.t, periods[every[part]], self.form
             )
@@ -125,6 +143,15 @@ class _Masses:
                     series = influence[np.ix_(group, there, times)]
                     self._follow(chain, series, found, every[part][group], times)
         return {name: array.reshape(shape + array.shape[1:]) for name, array in found.items()}
+
+    def _refuse(self, position: int) -> None:
+        message = (
+            f"{self.namer(position)} failed: the signal is in the imaginary part of the data. "
+            + ADVICE[Status.IMAGINARY_SIGNAL].replace("fitted", "used")
+        )
+        if self.raises:
+            raise FitError(message, Status.IMAGINARY_SIGNAL)
+        warnings.warn(message, stacklevel=2)
 
     def _follow(
         self, chain: Chain, series: Floats, found: dict[str, Array], fits: Ints, times: Ints

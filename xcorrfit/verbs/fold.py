@@ -1,17 +1,15 @@
 """The verb `fold`: averaging a correlator with its mirror image in time."""
 
-import warnings
 from collections.abc import Hashable, Sequence
 
 import numpy as np
 import xarray as xr
-from scipy.special import stdtrit
 
-from xcorrfit.engine import roles
+from xcorrfit.core.doubts import Doubt
+from xcorrfit.engine import marks, roles
 from xcorrfit.engine.campaigns import Correlators, transform
-from xcorrfit.engine.halves import floating, mean_of_present
+from xcorrfit.engine.halves import Disagreement, compared, floating, mean_of_present
 from xcorrfit.engine.options import Period
-from xcorrfit.engine.resampled import holds_samples
 from xcorrfit.functions.exponentials import odd_operators
 
 
@@ -21,7 +19,7 @@ def fold(
     """Average C(t) with C(period - t), giving the times up to half the period.
 
     A time whose partner is absent keeps its own value. The result carries the coordinate `period`.
-    For data in memory, a warning says if the two halves plainly disagree.
+    If the two halves plainly disagree, a warning says so, here and in a later fit's `warnings`.
 
     Parameters
     ----------
@@ -48,7 +46,7 @@ def _fold(data: xr.DataArray, period: object, odd: bool | Sequence[Hashable]) ->
     else:
         values = values + beyond.copy(data=beyond.data.map_blocks(_refuse_beyond, meta=np.empty(0)))
 
-    result = None
+    halves: list[xr.Variable] = []
     for length in distinct:
         partners = roles.snapped(length - times, times)
         if not (np.isin(partners, times) & (partners != times)).any():
@@ -57,46 +55,26 @@ def _fold(data: xr.DataArray, period: object, odd: bool | Sequence[Hashable]) ->
                 "data. It may be folded already; if not, check the period."
             )
         wanted = np.where(folded <= roles.snapped(length / 2, times), folded, np.nan)
-        forward, backward = (_at(values, times, x) for x in (wanted, length - wanted))
-        backward = backward * sign
-        if values.chunks is None and not holds_samples(data):
-            _warn_of_asymmetry(forward.where(periods == length), backward, folded, length)
-        mean = mean_of_present(forward, backward)
-        result = mean if result is None else mean.where(periods == length, result)
-    assert result is not None
+        own = [_at(values, times, wanted), _at(values, times, length - wanted) * sign]
+        halves = [x.where(periods == length, y) for x, y in zip(own, halves, strict=False)] or own
+    forward, backward = halves
+    doubts = compared(data, forward, backward, Doubt.HALVES_DISAGREE, _asymmetric, folded, periods)
     coords = {name: x for name, x in data.coords.items() if "t" not in x.dims and name != "period"}
     labels = folded.astype(times.dtype) if (folded % 1 == 0).all() else folded
     coords |= {"t": labels, **roles.period_coordinate(periods)}
-    result = result.transpose(*data.dims)
-    return xr.DataArray(result.data, coords, data.dims, data.name, data.attrs)
+    mean = mean_of_present(forward, backward).transpose(*data.dims)
+    return marks.marked(xr.DataArray(mean.data, coords, data.dims, data.name, data.attrs), doubts)
 
 
-def _warn_of_asymmetry(
-    forward: xr.Variable, backward: xr.Variable, times: np.ndarray, period: float
-) -> None:
+def _asymmetric(found: Disagreement) -> str:
     """A wrong origin, period or parity folds to a smooth curve, and so to a good fit."""
-    forward, backward = forward.real, backward.real
-    with np.errstate(all="ignore"):
-        paired = abs(forward - backward) < np.inf
-        count = paired.sum("config")
-        first, second = (x.where(paired, 0).sum("config") / count for x in (forward, backward))
-        gap = first - second
-        squares = ((forward - backward - gap) ** 2).where(paired, 0).sum("config")
-        error = (squares / (count * (count - 1))) ** 0.5
-        # Far out in the tail, to allow for autocorrelation and for many channels.
-        limit = count.copy(data=-stdtrit(count.values - 1, 1e-9))
-        apart = (abs(gap) > limit * error) & (abs(gap) > 0.01 * abs(first + second))
-    apart = apart & (apart.sum("t") >= 3)
-    if apart.any():
-        where = dict(zip(apart.dims, np.argwhere(apart.values)[0], strict=True))
-        t, one, other = times[where["t"]], first[where].item(), second[where].item()
-        warnings.warn(
-            f"The two halves disagree by many errors, at {apart.sum('t').max().item()} times: fold "
-            f"averages {one:.4g} at t = {t:g} with {other:.4g} from t = {period - t:g}. Check the "
-            "period, that the source is at t = 0 (t_start= of a file), and which correlators are "
-            "odd.",
-            stacklevel=2,
-        )
+    where = ", ".join(f"{dim}={label!r}" for dim, label in found.labels.items())
+    return (
+        f"The two halves disagree by many errors, at {found.n_times} times: fold averages "
+        f"{found.first:.4g} at t = {found.t:g} with {found.second:.4g} from t = "
+        f"{found.period - found.t:g}.{f' That is at {where}.' if where else ''} Check the period, "
+        "that the source is at t = 0 (t_start= of a file), and which correlators are odd."
+    )
 
 
 def _signs(data: xr.DataArray, odd: bool | Sequence[Hashable]) -> xr.Variable:

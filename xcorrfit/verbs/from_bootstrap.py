@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from xcorrfit.engine import roles
+from xcorrfit.engine import marks, roles
 from xcorrfit.engine.campaigns import Correlators, transform
-from xcorrfit.engine.resampled import holds_samples, stretched
+from xcorrfit.engine.resampled import stretched
 
 
 def from_bootstrap(data: Correlators) -> Correlators:
@@ -18,6 +18,7 @@ def from_bootstrap(data: Correlators) -> Correlators:
 
 
 def _from_bootstrap(data: xr.DataArray) -> xr.DataArray:
-    if holds_samples(roles.correlator(data, ("config",))):
+    if marks.holds_samples(roles.correlator(data, ("config",))):
         raise ValueError("This data holds jackknife samples. Call .corrfit.from_jackknife().")
-    return stretched(data, np.sqrt, "A bootstrap needs at least 2 samples")[0]
+    widened, _ = stretched(data, np.sqrt, "A bootstrap needs at least 2 samples")
+    return marks.passed_on(data, widened, sure=True)

@@ -8,11 +8,12 @@ import xarray as xr
 
 from xcorrfit.core.arguments import one_of, whole_number
 from xcorrfit.core.arrays import Array, Floats, Mask
+from xcorrfit.core.doubts import Doubt
 from xcorrfit.core.status import FitError, Status
-from xcorrfit.engine import roles
+from xcorrfit.engine import marks, roles
 from xcorrfit.engine.batches import map_batches
 from xcorrfit.engine.campaigns import Correlators, transform
-from xcorrfit.engine.halves import square
+from xcorrfit.engine.halves import hermitian_doubts, square
 from xcorrfit.engine.selection import OnError
 
 
@@ -23,12 +24,14 @@ def gevp(
     *,
     drop: int = 0,
     on_error: OnError = None,
+    normalize: bool = False,
 ) -> Correlators:
     """Project a matrix on the solutions of C(t) v = lambda C(t0) v, configuration by configuration.
 
     The vectors come from the Hermitian part of the mean, with v' C(t0) v = 1. The result has a
     batch dim `level` in place of `source` and `sink`, with level 0 the lowest energy on both sides
-    of t0, and can be fitted like any correlator.
+    of t0, and can be fitted like any correlator. A matrix that is plainly not Hermitian gets a
+    warning, here and in the `warnings` of a later fit.
 
     Parameters
     ----------
@@ -42,18 +45,27 @@ def gevp(
     on_error
         If C(t0) is not positive definite, "raise", or "flag" with NaN and a warning. By default a
         lone matrix raises and a batch flags.
+    normalize
+        Divide out the noise of C(t0), so that the error of the mean is that of the eigenvalue, and
+        is zero at t0. A fit with a free amplitude does not need that; the eigenvalue itself does.
     """
     whole_number("drop", drop, least=0)
     one_of("on_error", on_error, ("raise", "flag", None))
+    one_of("normalize", normalize, (True, False))
     return transform(
         data,
-        lambda m: _gevp(m.data, m.own(t0), m.own(t_ref), drop, on_error),
+        lambda m: _gevp(m.data, m.own(t0), m.own(t_ref), drop, on_error, normalize),
         ("config", "t", "source", "sink"),
     )
 
 
 def _gevp(
-    data: xr.DataArray, t0: float, t_ref: float | None, drop: int, on_error: OnError
+    data: xr.DataArray,
+    t0: float,
+    t_ref: float | None,
+    drop: int,
+    on_error: OnError,
+    normalize: bool,
 ) -> xr.DataArray:
     data = square(data, ("config", "t"))
     times, size = data["t"].values, data.sizes["source"]
@@ -79,11 +91,16 @@ def _gevp(
         "position": (namer.positions, []),
     }
     shape = (data.sizes["config"], len(times), size - drop)
-    kernel = _Projection(times.astype(float), t0, t_ref, drop, namer, raises)
-    levels = map_batches(kernel, inputs, batch, {"levels": (shape, float)})["levels"]
+    kernel = _Projection(
+        times.astype(float), t0, t_ref, drop, namer, raises, normalize, marks.holds_samples(data)
+    )
+    doubts = marks.any_of(hermitian_doubts(data), ("source", "sink"))
+    found = map_batches(kernel, inputs, batch, {"levels": (shape, float), "bits": ((), np.int64)})
     coords = {n: x for n, x in data.coords.items() if not {"source", "sink"} & set(x.dims)}
     coords["level"] = xr.DataArray(np.arange(size - drop), dims="level")
-    return xr.DataArray(levels, coords, (*batch, "config", "t", "level"), data.name, data.attrs)
+    dims = (*batch, "config", "t", "level")
+    levels = xr.DataArray(found["levels"], coords, dims, data.name, data.attrs)
+    return marks.marked(levels, doubts | xr.Variable(tuple(batch), found["bits"]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,11 +111,14 @@ class _Projection:
     drop: int
     namer: roles.Namer
     raises: bool
+    normalize: bool
+    jackknife: bool
 
     def __call__(
         self, shape: tuple[int, ...], data: Array, period: Array, position: Array
     ) -> dict[str, Array]:
         levels = np.full((*data.shape[:-2], data.shape[-1] - self.drop), np.nan)
+        bits = np.zeros(shape, np.int64)
         for index in np.ndindex(shape):
             matrices = data[index].astype(np.result_type(data.dtype, np.float64), order="C")
             try:
@@ -109,8 +129,9 @@ class _Projection:
                     raise FitError(message, error.status) from None
                 warnings.warn(f"{message} Its levels are NaN.", stacklevel=2)
             else:
-                levels[index] = (vectors.conj() * (matrices @ vectors)).sum(axis=-2).real
+                levels[index] = self._projected(matrices, vectors)
                 if self.t_ref is None and (count := self._noisy_modes(matrices)):
+                    bits[index] = Doubt.NOISY_METRIC.value * marks.ALWAYS
                     warnings.warn(
                         f"{self.namer(int(position[index]))}: {count} of the modes of "
                         f"C(t0={self.t0:g}) are within 3 errors of zero, and such noise changes "
@@ -118,7 +139,18 @@ class _Projection:
                         f"t0, fix the vectors with t_ref=, or pass drop={self.drop + count}.",
                         stacklevel=2,
                     )
-        return {"levels": levels}
+        return {"levels": levels, "bits": bits}
+
+    def _projected(self, matrices: Array, vectors: Array) -> Floats:
+        """(N, T, levels). An eigenvalue varies as v' (C(t) - lambda C(t0)) v, to first order."""
+        levels: Floats = (vectors.conj() * (matrices @ vectors)).sum(axis=-2).real
+        if self.normalize:
+            at = self.t == self.t0
+            norms = (vectors.conj() * (matrices[:, at] @ vectors)).sum(axis=-2).real
+            finite = np.isfinite(levels)
+            levels -= np.sum(levels, axis=0, where=finite) / finite.sum(axis=0) * (norms - 1)
+            levels[:, at] = np.where(finite[:, at], 1, np.nan)
+        return levels
 
     def _noisy_modes(self, matrices: Array) -> int:
         """How many of the kept modes of C(t0), the largest aside, are not clearly positive."""
@@ -127,6 +159,7 @@ class _Projection:
         mean = metrics.mean(axis=0)
         basis = self._basis((mean + mean.conj().T) / 2)[:, :-1]
         spread = (basis.conj() * (metrics @ basis)).sum(axis=1).real.std(axis=0)
+        spread *= len(metrics) - 1 if self.jackknife else 1
         return int((3 * spread > (len(metrics) - 1) ** 0.5).sum())
 
     def _vectors(self, matrices: Array, period: float) -> Array:

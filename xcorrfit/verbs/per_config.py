@@ -13,11 +13,14 @@ from xcorrfit.core import linalg
 from xcorrfit.core.arrays import Array, Floats, Ints, Mask
 from xcorrfit.core.data.chain import Chain
 from xcorrfit.core.data.screening import alike
+from xcorrfit.core.doubts import OF_ONE_FIT, Doubt
 from xcorrfit.core.errors.draws import Draws
 from xcorrfit.core.errors.influences import covariance_in_blocks
-from xcorrfit.engine import chains
+from xcorrfit.core.symptoms import ACCEPTABLE
+from xcorrfit.engine import chains, marks
 from xcorrfit.engine.batches import map_batches
 from xcorrfit.results import layout, sources
+from xcorrfit.results.doubts import doubts_of
 from xcorrfit.results.trees import Results
 
 
@@ -60,7 +63,20 @@ def _per_config(result: xr.Dataset) -> xr.Dataset:
     variables = {name: _values(result, name, rank) for name in names}
     dims = {dim for x in variables.values() for dim in x.dims} - {"config"}
     kept = {name: x.variable for name, x in result.coords.items() if set(x.dims) <= dims}
-    return xr.Dataset({n: (x.dims, x.data, attrs) for n, x in variables.items()}, kept | coords)
+    data = xr.Dataset({n: (x.dims, x.data, attrs) for n, x in variables.items()}, kept | coords)
+    doubts = _doubts(result)
+    return data.assign({name: marks.marked(data[name], doubts).variable for name in names})
+
+
+def _doubts(result: xr.Dataset) -> xr.Variable:
+    """Those that a later fit inherits. What concerns a fit must not seem to concern that one."""
+    bits = doubts_of(result).astype(np.int64)
+    of_average = Doubt.NO_ACCEPTABLE_FIT | Doubt.ERROR_INFLATED
+    grave = bits & (of_average | Doubt.SPURIOUS_STATE).value > 0
+    if "p_value" in result:
+        grave = grave | (result["p_value"].variable <= ACCEPTABLE)
+    bits = bits & ~(OF_ONE_FIT | of_average).value | grave * Doubt.DOUBTFUL_INPUT.value
+    return bits * marks.ALWAYS
 
 
 def _configurations(

@@ -13,6 +13,7 @@ from xcorrfit.engine.regressing.call import RegressionCall
 from xcorrfit.engine.regressing.campaigns import Arrays, from_tree, variables_of
 from xcorrfit.engine.regressing.ensembles import Padded
 from xcorrfit.registry.lookup import resolve
+from xcorrfit.results.doubts import with_marks
 from xcorrfit.results.regression import regression_result
 from xcorrfit.verbs.fit import options_of
 
@@ -77,7 +78,9 @@ def regress(
             )
         padded = Padded.of(arrays, "The data")
         call = RegressionCall.checked(padded, curve, dims, given, t, model, own)
-        return regression_result(call, curve, model, dims, t, own)
+        parts = (x.values() if isinstance(x, Mapping) else [x] for x in (arrays, *given.values()))
+        sources = [x for part in parts for x in part if isinstance(x, xr.DataArray)]
+        return with_marks(regression_result(call, curve, model, dims, t, own), sources)
 
     if not isinstance(data, xr.Dataset | xr.DataTree):
         return one(data, {name: from_tree(v, name) for name, v in abscissas.items()}, checked)

@@ -4,6 +4,7 @@ import os
 
 import xarray as xr
 
+from xcorrfit.engine.marks import settled
 from xcorrfit.io.write import write_netcdf
 
 
@@ -12,4 +13,4 @@ def save(result: xr.DataArray | xr.Dataset | xr.DataTree, path: str | os.PathLik
 
     The file is written beside `path` and then renamed, so a failure leaves an old file whole.
     """
-    write_netcdf(result, path)
+    write_netcdf(settled(result), path)

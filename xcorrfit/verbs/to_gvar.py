@@ -9,6 +9,7 @@ import xarray as xr
 
 from xcorrfit.engine.progress import computed
 from xcorrfit.extras import require
+from xcorrfit.results import notes
 from xcorrfit.results.exporting import Exporter
 from xcorrfit.results.sources import Numbers
 from xcorrfit.results.trees import results_in
@@ -20,9 +21,12 @@ def to_gvar(result: xr.Dataset | xr.DataTree) -> dict[str, Any]:
     Where samples were kept, fits under one `ensemble` label are correlated through the
     configurations that they share, within this result and with those of earlier calls. A warning
     says where that cannot be known. A tree gives such a dict for each path. Failed fits are NaN.
+    A gvar has no place for the result's `warnings`, so they are raised as Python's.
     """
     gvar = require("gvar", extra="gvar", purpose="to_gvar")
-    results = {path: Numbers(part) for path, part in results_in(computed(result))}
+    result = computed(result)
+    results = {path: Numbers(part) for path, part in results_in(result)}
+    notes.warn(result)
     with np.errstate(all="ignore"):
         gvars, unknown = _exporter(gvar, gvar.gvar)(list(results.values()))
     for why in unknown[:1]:

@@ -1,0 +1,121 @@
+"""A doubt is stored in the result, and is said wherever the result is shown."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import xarray as xr
+
+import xcorrfit
+from tests.docs.pages import ROOT
+from xcorrfit.core.doubts import Doubt
+
+TWO = xcorrfit.synthetic(40, energies=(0.351, 0.85), t=range(25), spread=0.02)
+FEW = {"n_calibration": 199}
+HESSIAN = {"errors": "hessian", "n_calibration": 0}
+held_either_way = pytest.mark.parametrize("held", [xr.DataArray.compute, xr.DataArray.chunk])
+
+
+def words(result):
+    return " ".join(result.corrfit.summary().split())
+
+
+@pytest.mark.parametrize("doubt", Doubt)
+def test_every_doubt_has_words_and_a_row_in_the_manual(doubt):
+    fit, name = TWO.corrfit.fit("cosh", t=(14, 24), **HESSIAN), doubt.name.lower()
+    assert "Warning" not in words(fit)
+    fit["warnings"].values[...] = doubt
+    assert words(fit).count("Warning: ") == 1
+    assert fit.corrfit.table().doubts[0] == name
+    assert f"| {doubt.value} | `{name}` |" in (ROOT / "docs" / "results.md").read_text("utf-8")
+
+
+@held_either_way
+def test_a_hopeless_fit_says_so_everywhere(held, tmp_path):
+    held(TWO).corrfit.fit("cosh", **FEW).corrfit.save(tmp_path / "fit.nc")
+    fit = xr.load_dataset(tmp_path / "fit.nc")
+    assert fit.warnings == Doubt.REJECTED
+    assert "p <0.0050" in words(fit)
+    assert "rejects the fit, so do not rely on its numbers. Excited states" in words(fit)
+    derived = xcorrfit.derive(lambda x: 2 * x.energy, fit)
+    assert "Warning: in a fit that this is derived from, the p-value is low" in words(derived)
+    with pytest.warns(UserWarning, match="The p-value rejects the fit"):
+        fit.corrfit.to_gvar()
+    try:
+        for axes in (fit.corrfit.plot.fit()[0], TWO.corrfit.plot.effective_mass(fit=fit)):
+            assert [text.get_text() for text in axes.texts] == ["Warning: rejected"]
+    finally:
+        plt.close("all")
+
+
+def test_few_draws_do_not_hide_a_hopeless_fit():
+    assert TWO.corrfit.fit("cosh", n_calibration=9).warnings == Doubt.REJECTED
+
+
+def test_a_scan_is_meant_to_hold_bad_fits_and_its_average_is_free_of_them():
+    scan = TWO.corrfit.scan("cosh", t_min=range(16), **FEW)
+    assert (scan.warnings[:8] == Doubt.REJECTED).all()
+    assert (words(scan).count("Warning"), words(scan).count("Note")) == (0, 1)
+    assert scan.corrfit.average().warnings == 0
+    assert "Warning at t_min=0" in words(scan.sel(t_min=[0, 1]))
+
+
+def test_a_campaign_is_told_whether_chance_explains_its_rejections():
+    data = xcorrfit.synthetic(ensembles=100)
+    fits = data.corrfit.fit("cosh", **FEW)
+    assert (fits.warnings & Doubt.REJECTED > 0).equals(fits.p_value <= 0.05)
+    assert "than by chance" in words(fits)
+    assert "rejects" not in words(fits)
+    kinked = data * (1 + 0.3 * (data.t == 18) * (data.ensemble == data.ensemble[7]))
+    assert "do not rely" in words(kinked.corrfit.fit("cosh", **FEW))
+
+
+@held_either_way
+@pytest.mark.parametrize("kind", ["marked", "jackknife", "bootstrap"])
+@pytest.mark.filterwarnings("ignore:This data holds jackknife")
+def test_resamples_are_recognised(held, kind):
+    samples = TWO.corrfit.jackknife()
+    if kind == "bootstrap":
+        picks = np.random.default_rng(0).integers(40, size=(400, 40))
+        samples = xr.DataArray(TWO.values[picks].mean(axis=1), {"t": TWO.t, "period": 64}, TWO.dims)
+    samples = held(samples if kind == "marked" else samples.drop_attrs())
+    fit = samples.corrfit.fit("cosh", t=(12, 24), **FEW)
+    assert fit.warnings == Doubt.REJECTED | Doubt.RESAMPLES
+    assert "from_jackknife()" in words(fit)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_oscillating_and_excited_states_are_not_taken_for_resamples(reference_data):
+    for key in ("etas", "Ds", "3ptT16"):
+        data = xcorrfit.read(reference_data / "etas-Ds.h5", key=key)
+        scan = data.corrfit.scan("exp", t_min=range(8), t_max=range(8, 16), **HESSIAN)
+        assert (scan.chi2 > 100 * scan.dof).any()
+        assert not (scan.warnings & Doubt.RESAMPLES).any()
+
+
+@held_either_way
+@pytest.mark.parametrize("errors", ["hessian", "calibrated"])
+def test_a_weight_that_is_singular_in_effect_fails(held, errors):
+    options = {"correlation": "svdcut", "errors": errors, "n_calibration": 9, "t": (10, 24)}
+    repeated = xr.concat([TWO[:10]] * 4, "config").drop_vars("config")
+    for data in (TWO[:10], TWO[:15], repeated):
+        with pytest.raises(xcorrfit.FitError, match="singular in effect"):
+            held(data).corrfit.fit("cosh", **options).compute()
+    options["correlation"] = "svdcut(cut=1e-3)"
+    assert held(TWO[:10]).corrfit.fit("cosh", **options).status == 0
+
+
+def test_svdcut_still_takes_an_operator_that_is_the_sum_of_others():
+    two = xcorrfit.synthetic(100, operators=2).drop_vars("operator")
+    three = xr.concat([two, two.sum("operator")], "operator")
+    found, expected = (x.corrfit.fit("cosh", correlation="svdcut", **HESSIAN) for x in (three, two))
+    np.testing.assert_allclose(found.energy_err, expected.energy_err, rtol=1e-3)
+
+
+@held_either_way
+def test_a_default_that_spoils_the_fit_is_named(held):
+    def own(t, m=0.3, a=1.0, origin=0):
+        return a * np.exp(-m * (t - origin))
+
+    with pytest.raises(xcorrfit.FitError, match=r"To keep origin as it is"):
+        held(TWO).corrfit.fit(own, t=(12, 20)).compute()
+    assert "To keep origin" in words(held(TWO).corrfit.fit(own, t=(12, 20), on_error="flag"))

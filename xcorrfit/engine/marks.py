@@ -1,0 +1,184 @@
+"""Doubts about data, on their way from the verb that found them to the result of a later fit.
+
+A coordinate would follow the data best, but `xr.concat` and `xr.Dataset` raise where coordinates
+differ. So the doubts are kept beside the labels that they concern: in an attribute, which only
+doubtful data has, or for chunked data, whose doubts are not yet known, in its `encoding`.
+"""
+
+import json
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xcorrfit.core.arrays import Array
+from xcorrfit.core.doubts import BITS, Doubt
+from xcorrfit.engine.batches import map_batches
+from xcorrfit.engine.campaigns import Correlators
+
+NAME = "xcorrfit_doubts"
+
+SURE = 32
+"""A doubt is repeated this many bits higher if it holds also for jackknife samples."""
+
+ALWAYS = 1 + (1 << SURE)
+
+
+def holds_samples(data: xr.DataArray) -> bool:
+    """Whether `data` still bears the mark that `jackknife` gave it."""
+    return bool(data.attrs.get("xcorrfit_samples") == "jackknife")
+
+
+def bears_marks(data: xr.DataArray) -> bool:
+    return NAME in data.attrs or NAME in data.encoding or holds_samples(data)
+
+
+def carried(data: xr.DataArray, keep: Iterable[Hashable]) -> xr.Variable:
+    """The `warnings` that any result from `data` begins with, over some of the dims `keep`."""
+    bits = held(data)
+    bits = any_of(bits, [dim for dim in bits.dims if dim not in set(keep)])
+    return ((bits & (1 << SURE) - 1) | Doubt.RESAMPLES.value * holds_samples(data)).astype(BITS)
+
+
+def held(data: xr.DataArray) -> xr.Variable:
+    """The doubts that `data` is marked with, over its dims; lazy only if the data is."""
+    if isinstance(text := data.attrs.get(NAME), str):
+        return _Mark.parsed(text).on(data)
+    if not isinstance(mark := data.encoding.get(NAME), _Mark) or mark.seen is None:
+        return xr.Variable((), np.int64(0))
+    seen = replace(mark, bits=xr.Variable(mark.bits.dims, mark.seen.bits.copy())).on(data)
+    if (seen.values >= 0).all():
+        return seen
+    if data.chunks is not None:
+        return mark.on(data)
+    try:  # the data was computed in other processes
+        bits = mark.bits.values
+    except Exception:  # its file or cluster is gone, and the data in hand must stay usable
+        return seen.where(seen >= 0, 0)
+    mark.seen(bits.shape, bits, np.arange(bits.size).reshape(bits.shape))
+    return replace(mark, bits=xr.Variable(mark.bits.dims, bits)).on(data)
+
+
+def marked(data: xr.DataArray, bits: xr.Variable) -> xr.DataArray:
+    """`data` with these doubts, over its dims other than `config` and `t`, in place of any."""
+    data = data.copy(deep=False)
+    data.attrs.pop(NAME, None)
+    data.encoding.pop(NAME, None)
+    if bits.chunks is None:
+        if bits.values.any():
+            data.attrs[NAME] = _Mark.of(data, bits).spelt()
+        return data
+    seen = _Seen(np.full(bits.shape, -1, np.int64))
+    position = xr.Variable(bits.dims, np.arange(bits.size).reshape(bits.shape))
+    inputs = {"bits": (bits, ()), "position": (position, ())}
+    found = map_batches(seen, inputs, bits.sizes, {"bits": ((), np.int64), "zero": ((), np.int8)})
+    # Whoever computes the data runs the check too.
+    data = data.copy(deep=False, data=(data.variable + xr.Variable(bits.dims, found["zero"])).data)
+    data.encoding[NAME] = replace(_Mark.of(data, xr.Variable(bits.dims, found["bits"])), seen=seen)
+    return data
+
+
+def passed_on(data: xr.DataArray, result: xr.DataArray, *, sure: bool = False) -> xr.DataArray:
+    """`result` with the doubts of `data`; if `sure`, without those that samples would explain."""
+    if NAME not in data.attrs and NAME not in data.encoding:
+        return result
+    bits = held(data)
+    return marked(result, (bits >> SURE) * ALWAYS if sure else bits)
+
+
+def settled(data: Correlators) -> Correlators:
+    """With the doubts of chunked data found now, and put where a file can keep them."""
+    if isinstance(data, xr.DataTree):
+        pending = any(NAME in x.encoding for node in data.subtree for x in node.data_vars.values())
+        return data.map_over_datasets(lambda node: settled(node.copy())) if pending else data
+    if isinstance(data, xr.Dataset):
+        arrays = {n: settled(x).variable for n, x in data.data_vars.items() if NAME in x.encoding}
+        return data.assign(arrays) if arrays else data
+    return marked(data, held(data).compute()) if NAME in data.encoding else data
+
+
+def any_of(bits: xr.Variable, dims: Iterable[Hashable]) -> xr.Variable:
+    """The union of the doubts along `dims`."""
+    if not (dims := list(dims)):
+        return bits
+    union: xr.Variable = xr.apply_ufunc(
+        np.bitwise_or.reduce,
+        bits,
+        input_core_dims=[dims],
+        kwargs={"axis": tuple(range(-len(dims), 0))},
+        dask="parallelized",
+        output_dtypes=[bits.dtype],
+        dask_gufunc_kwargs={"allow_rechunk": True},
+    )
+    return union
+
+
+@dataclass(frozen=True, eq=False)
+class _Seen:
+    """Notes the doubts as chunks are computed, so that loaded data need not be read again."""
+
+    bits: Array  # -1 until then
+
+    def __call__(self, shape: tuple[int, ...], bits: Array, position: Array) -> dict[str, Array]:
+        if self.bits.flags.writeable:
+            self.bits.flat[position] = bits
+        return {"bits": bits, "zero": np.zeros(shape, np.int8)}
+
+    def __dask_tokenize__(self) -> Any:
+        return NAME, self.bits.shape
+
+
+@dataclass(frozen=True, eq=False)
+class _Mark:
+    """`labels` are those of the dims of `bits` that have any, and the data's scalar coordinates."""
+
+    bits: xr.Variable
+    labels: Mapping[str, list[str]]
+    seen: _Seen | None = None
+
+    @classmethod
+    def of(cls, data: xr.DataArray, bits: xr.Variable) -> "_Mark":
+        names = [n for n, x in data.coords.items() if n in bits.dims or x.ndim == 0]
+        labels = {str(n): _spelt(data[n]) for n in names if data[n].chunks is None}
+        return cls(bits, {name: x for name, x in labels.items() if len(set(x)) == len(x)})
+
+    @classmethod
+    def parsed(cls, text: str) -> "_Mark":
+        saved = json.loads(text)
+        bits = np.zeros(list(saved["sizes"].values()), np.int64)
+        for value, positions in saved["bits"].items():
+            bits.flat[positions] = int(value)
+        return cls(xr.Variable(list(saved["sizes"]), bits), saved["labels"])
+
+    def spelt(self) -> str:
+        flat = self.bits.values.ravel()
+        bits = {int(x): np.flatnonzero(flat == x).tolist() for x in np.unique(flat) if x}
+        sizes = {str(dim): size for dim, size in self.bits.sizes.items()}
+        return json.dumps({"sizes": sizes, "labels": self.labels, "bits": bits})
+
+    def on(self, data: xr.DataArray) -> xr.Variable:
+        """For `data` as it is now. Along a dim whose labels have gone, a doubt concerns all."""
+        positions: dict[Hashable, xr.Variable] = {}
+        for name, labels in self.labels.items():
+            if name not in data.coords or (now := data[name]).ndim > 1:
+                continue
+            index = pd.Index(labels).get_indexer(_spelt(now)).reshape(now.shape)
+            if (index >= 0).any() and not {"config", "t"} & set(now.dims):
+                positions[name] = xr.Variable(now.dims, index)
+        unlabelled = {dim for dim in self.bits.dims if dim not in self.labels}
+        same = {dim for dim in unlabelled if data.sizes.get(dim) == self.bits.sizes[dim]}
+        bits = any_of(self.bits, [d for d in self.bits.dims if d not in (*positions, *same)])
+        bits = bits.isel({dim: x for dim, x in positions.items() if dim in bits.dims})
+        for index in positions.values():
+            bits = bits if (index >= 0).all() else bits.where(index >= 0, 0)
+        return bits
+
+    def __deepcopy__(self, memo: Any) -> "_Mark":
+        return self
+
+
+def _spelt(labels: xr.DataArray) -> list[str]:
+    return [str(label) for label in labels.values.ravel().tolist()]

@@ -1,5 +1,6 @@
 """A joint fit is the ordinary fit of its channels side by side, wherever the data is held."""
 
+import gvar
 import numpy as np
 import pytest
 import xarray as xr
@@ -145,6 +146,43 @@ def test_an_average_over_ranges_is_one_joint_fit():
     assert lines[4].split()[0::2][:2] == ["light/energy[0]", "(statistical"]
 
 
+def element_times_overlaps(p):
+    return p["light"]["overlap"][0] * p["vertex"]["matrix_element"][0, 0] * p["heavy"]["overlap"][0]
+
+
+@pytest.mark.parametrize(
+    "options", [HESSIAN, {"keep_samples": False}, {}, {"errors": "jackknife"}], ids=str
+)
+def test_gvars_keep_the_covariance_between_channels(options):
+    priors = {"light": {"overlap": ["0.900(1)", None]}}
+    fit = DATA.corrfit.joint_fit(FUNCTIONS, priors=priors, **FEW | options)
+    gvars = fit.corrfit.to_gvar()
+    flat = np.concatenate([x.ravel() for own in gvars.values() for x in own.values()])
+    expected = np.concatenate([node["joint_covariance"] for node in fit.leaves])
+    np.testing.assert_allclose(gvar.sdev(flat) ** 2, expected.diagonal(), rtol=1e-6)
+    exact = "overlap_samples" not in fit["light"]  # otherwise they come from the influences
+    sizes = np.sqrt(np.outer(expected.diagonal(), expected.diagonal()))
+    np.testing.assert_allclose(gvar.evalcorr(flat), expected / sizes, atol=1e-9 if exact else 0.35)
+
+
+def test_derive_takes_the_tree_and_agrees_with_a_jackknife_of_the_product():
+    fit = DATA.corrfit.joint_fit(FUNCTIONS, errors="jackknife", **FEW)
+    found = xcorrfit.derive(element_times_overlaps, fit)
+    own = {
+        name: {
+            x: node[f"{x}_samples"].transpose(..., "sample").values
+            for x in ("overlap", "matrix_element")
+            if x in node
+        }
+        for name, node in fit.children.items()
+    }
+    assert found.value_err == pytest.approx(element_times_overlaps(own).std() * 59**0.5)
+    same = xcorrfit.derive(lambda x, p: x.energy - p["light"].energy, fit["light"], fit)
+    assert not same.value_err.any()
+    with pytest.raises(ValueError, match="or one joint fit"):
+        xcorrfit.derive(element_times_overlaps, xr.DataTree.from_dict({"A": fit, "B": fit}))
+
+
 def test_a_callable_receives_the_separation():
     def ratio(t, separation, charge=1.0, excited=0.1, gap=0.4):
         return charge + excited * (np.exp(-gap * t) + np.exp(-gap * (separation - t)))
@@ -153,6 +191,13 @@ def test_a_callable_receives_the_separation():
     fit = data.corrfit.joint_fit({"ratio": ratio}, t=(1, -1), **HESSIAN)["ratio"]
     assert max(pulls(fit, "charge", 1.27), pulls(fit, "gap", 0.5)) < 4
     assert fit["used"].sum("t").values.tolist() == [7, 10]
+
+
+def test_a_warning_on_a_whole_joint_fit_names_no_channel():
+    wrong = {"t": RANGES, "fixed": {"light": {"energy": [0.31, None]}}, "n_calibration": 199}
+    assert "Warning: the p-value" in DATA.corrfit.joint_fit(FUNCTIONS, **wrong).corrfit.summary()
+    fits = DATA.expand_dims(run=[7]).corrfit.joint_fit(FUNCTIONS, **wrong)
+    assert "Warning at run=7: the p-value" in fits.corrfit.summary()
 
 
 def test_a_summary_has_one_row_for_each_joint_fit_and_says_why_one_failed():

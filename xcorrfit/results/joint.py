@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from xcorrfit.core.arrays import Floats
+from xcorrfit.core.arrays import Array, Floats
 from xcorrfit.results import layout
+from xcorrfit.results.rows import Rows
 from xcorrfit.results.sources import Numbers
 
 
@@ -39,6 +40,17 @@ def _of_one_fit(first: xr.Dataset, second: xr.Dataset) -> bool:
     return bool(same and first[common[0]].variable.equals(second[common[0]].variable))
 
 
+def labels_of(fit: Sequence[Rows]) -> list[dict[str, str]]:
+    """For each fit of a batch, the labels that its channels share, with their node if it is one."""
+    if len(fit) == 1:
+        return fit[0].spelt()
+    found = []
+    for own, other in zip(fit[0].spelt(), fit[1].spelt(), strict=True):
+        kept = {n: x if x == other[n] else x.rpartition("/")[0] for n, x in own.items()}
+        found.append({name: x for name, x in kept.items() if x or own[name] == other[name]})
+    return found
+
+
 def names_in_fit(axes: Mapping[str, layout.Axes]) -> list[str]:
     """The labels of `joint_param`, from each channel's parameters."""
     return [
@@ -63,3 +75,19 @@ class JointNumbers(Numbers):
 
     def flat(self, suffix: str, *core: str) -> Floats:
         return np.concatenate([part.flat(suffix, *core) for part in self.parts], axis=-1)
+
+
+def joined(results: Sequence[Numbers]) -> list[Numbers]:
+    """In order, with the channels of a joint fit as one where no samples hold their correlation."""
+    found: list[Numbers] = []
+    for group in fits_among([numbers.result for numbers in results]):
+        own = [results[position] for position in group]
+        bare = all("joint_covariance" in x.result and not x.has_influences() for x in own)
+        found += [JointNumbers(own)] if bare and len(own) > 1 else own
+    return found
+
+
+def parted(whole: Numbers, flat: Array) -> list[Array]:
+    """`flat` (B, P), cut into the parts that `joined` put together."""
+    parts = whole.parts if isinstance(whole, JointNumbers) else [whole]
+    return np.split(flat, np.cumsum([part.values.shape[1] for part in parts])[:-1], axis=1)

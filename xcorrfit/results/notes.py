@@ -15,6 +15,7 @@ from xcorrfit.core.status import ADVICE, REGRESSION_ADVICE, Status
 from xcorrfit.core.symptoms import ACCEPTABLE, LEVEL, least_p_value
 from xcorrfit.results import cautions, layout
 from xcorrfit.results.cautions import Row
+from xcorrfit.results.joint import fits_among, labels_of
 from xcorrfit.results.printing import printable
 from xcorrfit.results.rows import Rows, batch_of, rows_of
 
@@ -63,14 +64,21 @@ def on_each(parts: Sequence[Rows]) -> list[list[str]]:
 
 def paragraphs(parts: Sequence[Rows]) -> list[str]:
     """Each note once, naming the fits that it concerns."""
-    places = [place for part in parts for place in part.places()]
-    if len(parts) == 1 and not batch_of(parts[0].result):
-        places = [""]
+    each = iter(on_each(parts))
+    notes = [[next(each) for _ in range(len(part.numbers))] for part in parts]
+    fits = fits_among([part.result for part in parts])
+    lone = len(fits) == 1 and not batch_of(parts[0].result)
     remarks: dict[str, list[str]] = {}
-    for place, notes in zip(places, on_each(parts), strict=True):
-        for note in notes:
-            remarks.setdefault(note, []).append(place)
-    return [_placed(note, own, len(places)) for note, own in remarks.items()]
+    for fit in fits:
+        channels = [parts[at].places() for at in fit]
+        for index, labels in enumerate(labels_of([parts[at] for at in fit])):
+            whole = "" if lone else ", ".join(map("=".join, labels.items()))
+            own = [notes[at][index] for at in fit]
+            for note in dict.fromkeys(note for channel in own for note in channel):
+                named = [x[index] for x, y in zip(channels, own, strict=True) if note in y]
+                remarks.setdefault(note, []).extend([whole] if len(named) == len(fit) else named)
+    total = sum(len(parts[fit[0]].numbers) for fit in fits)
+    return [_placed(note, own, total) for note, own in remarks.items()]
 
 
 def warn(result: xr.Dataset | xr.DataTree) -> None:

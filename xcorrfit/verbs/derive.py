@@ -2,7 +2,8 @@
 
 import contextlib
 import warnings
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from xcorrfit.engine.progress import computed
 from xcorrfit.results import footprints, layout, propagating, provenance, sources
 from xcorrfit.results.doubts import doubts_of
 from xcorrfit.results.evaluating import Function
+from xcorrfit.results.joint import channel_of, fits_among
 from xcorrfit.results.sources import Numbers, Sources
 from xcorrfit.results.trees import results_in
 
@@ -29,10 +31,11 @@ def derive(function: Callable[..., Any], *fits: xr.Dataset | xr.DataTree) -> xr.
     Parameters
     ----------
     function
-        Takes one Dataset of parameters for each result. It returns a number or a DataArray, which
-        is called `value`, or a dict of those by name.
+        Takes one Dataset of parameters for each result, and for the tree of a joint fit a dict of
+        those by channel. It returns a number or a DataArray, which is called `value`, or a dict of
+        those by name.
     fits
-        Results of `fit`, `average` or `derive`, that kept their samples.
+        Results of `fit`, `joint_fit`, `regress`, `average` or `derive`, that kept their samples.
 
     Returns
     -------
@@ -44,11 +47,12 @@ def derive(function: Callable[..., Any], *fits: xr.Dataset | xr.DataTree) -> xr.
     """
     if not callable(function) or not fits:
         raise TypeError("derive takes a function and then at least one result.")
-    given = [computed(_one_result(fit)) for fit in fits]
+    each = [_channels(fit) for fit in fits]
+    given = [computed(result) for channels in each for result in channels.values()]
     provenance.require_samples(given)
     results = [Numbers(fit) for fit in given]
     with np.errstate(all="ignore"):
-        return _Derivation(Function(function, results)).result()
+        return _Derivation(Function(_regrouping(function, each), results)).result()
 
 
 class _Derivation:
@@ -159,12 +163,32 @@ class _Derivation:
         }
 
 
-def _one_result(fit: xr.Dataset | xr.DataTree) -> xr.Dataset:
+def _channels(fit: xr.Dataset | xr.DataTree) -> dict[str, xr.Dataset]:
+    """Those of a joint fit by name, or a lone result under ''."""
     if isinstance(fit, xr.DataTree):
         if fit.children and not fit.data_vars:
-            paths = [path for path, _ in results_in(fit)]
-            raise ValueError(f"derive takes single results. Pick among this tree's {paths}.")
+            nodes = dict(results_in(fit))
+            if len(fits_among(parts := list(nodes.values()))) > 1 or not channel_of(parts[0]):
+                raise ValueError(
+                    "derive takes single results, or one joint fit. Pick among this tree's "
+                    f"{list(nodes)}."
+                )
+            return dict(results_in(computed(fit)))  # at once, as they are one task
         fit = fit.to_dataset()
     if "n" in layout.settings_of(fit) and "block" in fit.dims:
         raise ValueError("Each block has configurations of its own. Select one: .sel(block=0).")
-    return fit
+    return {"": fit}
+
+
+def _regrouping(
+    function: Callable[..., Any], each: Sequence[dict[str, xr.Dataset]]
+) -> Callable[..., Any]:
+    """`function` of every channel in a row."""
+
+    @wraps(function)
+    def flat(*parameters: xr.Dataset) -> Any:
+        rest = iter(parameters)
+        groups = [{name: next(rest) for name in channels} for channels in each]
+        return function(*(group.get("", group) for group in groups))
+
+    return function if all("" in channels for channels in each) else flat

@@ -11,6 +11,7 @@ from xcorrfit.engine.progress import computed
 from xcorrfit.extras import require
 from xcorrfit.results import notes
 from xcorrfit.results.exporting import Exporter
+from xcorrfit.results.joint import joined, parted
 from xcorrfit.results.sources import Numbers
 from xcorrfit.results.trees import results_in
 
@@ -27,8 +28,10 @@ def to_gvar(result: xr.Dataset | xr.DataTree) -> dict[str, Any]:
     result = computed(result)
     results = {path: Numbers(part) for path, part in results_in(result)}
     notes.warn(result)
+    wholes = joined(list(results.values()))
     with np.errstate(all="ignore"):
-        gvars, unknown = _exporter(gvar, gvar.gvar)(list(results.values()))
+        found, unknown = _exporter(gvar, gvar.gvar)(wholes)
+    gvars = [own for whole, x in zip(wholes, found, strict=True) for own in parted(whole, x)]
     for why in unknown[:1]:
         warnings.warn(why, stacklevel=2)
     labelled = {

@@ -5,6 +5,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 import xcorrfit
@@ -25,13 +26,43 @@ def tree():
     return xr.DataTree.from_dict(nodes).corrfit.fit("exp", errors="jackknife", **FEW)
 
 
+def joint(function="exp", **options):
+    """Two-point functions of one state, and between them an element of 0.8."""
+    two = xcorrfit.synthetic(12, t=range(7), period=128, spread=0.02, operators=4, amplitudes=[1])
+    separation = xr.DataArray([5, 6], {"separation": [5, 6]})
+    noise = (two[:, :, 2:] / np.exp(-0.351 * two.t)).rename(operator="separation")
+    vertex = 0.8 * np.exp(-0.351 * separation) * noise.drop_vars("separation")
+    data = two[:, :, :2].assign_coords(operator=["a", "b"]).to_dataset("operator")
+    data["vertex"] = vertex.where(two.t <= separation)
+    functions = {"a": function, "b": function, "vertex": "three_point(source='a', sink='b')"}
+    priors = {"log_gap": (-1, 1), "log_amplitude": (0, 1), "matrix_element": "0(1)"}
+    ranges = {"a": (1, 6), "b": (1, 6), "vertex": (1, -1)}
+    return data.corrfit.joint_fit(functions, t=ranges, **{"priors": priors, **FEW, **options})
+
+
+def regression():
+    """Over three ensembles, with an abscissa of each kind."""
+    made = xcorrfit.synthetic(12, t=[1, 2], operators=2, ensembles=["A", "B", "C"], spread=0.05)
+    made = made.isel(t=0, drop=True).assign_coords(size=("ensemble", [1.0, 1.01, 0.99]))
+    x = {"measured": made.isel(operator=1, drop=True), "stated": ["1.00(1)"] * 3}
+
+    def curve(size, measured, stated, ratio):
+        return ratio * size * measured * stated
+
+    return made.isel(operator=0, drop=True).corrfit.regress(curve, "ensemble", x, **FEW)
+
+
 SAVED = {
     "fit": lambda: DATA.corrfit.fit("cosh", priors={"energy": "0.4(2)"}, **FEW),
     "scan": scan,
     "average": lambda: scan().corrfit.average(),
     "derived": lambda: xcorrfit.derive(lambda x: x.energy**2, DATA.corrfit.fit("cosh", **FEW)),
     "tree": tree,
+    "joint": joint,
+    "regression": regression,
 }
+SINCE = {"joint": 2, "regression": 2}
+"""The first format that has a kind, if not 1."""
 EXAMPLES = {
     **SAVED,
     "hessian": lambda: ONE.corrfit.fit("constant", errors="hessian", n_calibration=0),
@@ -39,6 +70,8 @@ EXAMPLES = {
     "staggered": lambda: ONE.corrfit.fit(
         "exp(oscillating=1, factorized=True)", on_error="flag", **FEW
     ),
+    "staggered joint": lambda: joint("exp(oscillating=1)", priors=None, on_error="flag"),
+    "per_config": lambda: ONE.corrfit.fit("cosh", **FEW).corrfit.per_config(),
     "compare": lambda: ONE.corrfit.compare("cosh", **FEW),
     "stability": lambda: ONE.corrfit.stability("cosh", n=6, correlations=["smoothed"], **FEW),
     "correlation": DATA.corrfit.correlation,

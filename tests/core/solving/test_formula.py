@@ -35,6 +35,14 @@ def test_two_states_keep_the_order_of_their_guesses(guess):
     np.testing.assert_allclose([fit.m, fit.n], expected, rtol=0.02)
 
 
+@held_either_way
+@pytest.mark.parametrize("guess", [0.01, 0.1, 1.0, -0.1])
+def test_a_regression_keeps_the_sign_of_its_guess(data, guess):
+    fit = xcorrfit.regress(data, cosh, over="t", guess={"m": guess}, **QUICK)
+    expected = DATA.corrfit.fit("cosh", **QUICK).energy[:, 0]
+    np.testing.assert_allclose(fit.m, np.sign(guess) * expected, rtol=1e-7)
+
+
 def test_a_guess_of_the_wrong_sign_yields_to_a_lower_chi2():
     data = xcorrfit.synthetic(t=range(5, 15), spread=0.01)
     fit = data.corrfit.fit(lambda t, m=-0.1, a=-1: a * np.exp(-m * t), **QUICK)

@@ -10,14 +10,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from xcorrfit.core.arrays import Array, Floats, Mask
+from xcorrfit.core.data.points import keys_of
 from xcorrfit.core.protocols import Curve, Target
 
 _HOPELESS = 10  # chi2 for each point
 _FACTORS = np.array([3, 10, 1 / 3, 1 / 10])
 
 
-def near_guess(curve: Curve, target: Target, starts: Floats, linear: Mask) -> Floats:
+def near_guess(curve: Curve, target: Target, starts: Floats) -> Floats:
     """(B, K, P): `starts`, or a rough minimum on the side of their first, if none is lower."""
+    if starts.shape[1] > 2:  # draws from priors, which tell the branches apart themselves
+        return starts
+    names = {parameter.name for parameter in curve.parameters if parameter.linear}
+    linear = np.array([key[0] in names for key in keys_of(curve.parameters, curve.points)])
     guess = starts[:, 0]
     values, score = (x[:, 0] for x in target.minimise(curve, starts[:, :1]))
     if (lost := ~(score < _HOPELESS * len(curve.points))).any() and not linear.all():

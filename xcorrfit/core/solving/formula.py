@@ -145,6 +145,13 @@ class Formula(Curve):
         return rows
 
     def starts(self, target: Target) -> Floats:
+        starts = self.guesses(target)
+        if hasattr(self.function, "guess") and not target.suggestions(self).size:
+            return starts
+        return near_guess(self, target, starts)
+
+    def guesses(self, target: Target) -> Floats:
+        """(B, K, P): the user's guess or the defaults, draws from the priors, and its own."""
         own = np.full((len(target.mean), 1, self.size), np.nan)
         for name, value in self.defaults.items():
             own[..., self.slots[name]] = value
@@ -161,14 +168,9 @@ class Formula(Curve):
         for other in (starts[:, 1:2], starts[:, :1], own):  # the priors' centre, the guess, its own
             if other.size:
                 starts = np.where(np.isnan(starts), other, starts)
-        if hasattr(self.function, "guess") and not starts.size:
-            return own
-        if hasattr(self.function, "guess") or not starts.size:
-            starts = np.concatenate([starts, own], axis=1)
-        if starts.shape[1] > 2:  # draws from priors, which tell the branches apart themselves
+        if starts.size and not hasattr(self.function, "guess"):
             return starts
-        linear = np.concatenate([[p.linear] * len(self.slots[p.name]) for p in self.parameters])
-        return near_guess(self, target, starts, linear)
+        return np.concatenate([starts, own], axis=1)
 
     def _seem_linear(self, names: list[str]) -> list[str]:
         """A hint that frees the solver from the scale of a guessed amplitude. It may be wrong."""

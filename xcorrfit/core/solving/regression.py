@@ -14,6 +14,7 @@ import numpy as np
 from xcorrfit.core.arrays import Floats, Ints
 from xcorrfit.core.data.points import Key, Label, Listed, Points, keys_of
 from xcorrfit.core.protocols import Curve, Target
+from xcorrfit.core.solving.branch import near_guess
 from xcorrfit.core.solving.formula import Formula
 
 ROLE, FIRST, OPERATOR = "/role", "/first", "/operator"
@@ -98,7 +99,10 @@ class RegressionCurve(Curve):
         return rows
 
     def starts(self, target: Target) -> Floats:
-        own = self.formula.starts(_OnData(target, self))
+        return near_guess(self, target, self._guesses(target))
+
+    def _guesses(self, target: Target) -> Floats:
+        own = self.formula.guesses(_OnData(target, self))
         starts = own[..., self.order[self.firsts]]
         starts[..., self.truths] = target.mean[:, None, self.measured]
         if not (silent := np.isnan(starts[:, :1])).any():

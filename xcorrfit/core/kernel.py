@@ -17,6 +17,7 @@ from xcorrfit.core.data.weight import sound
 from xcorrfit.core.doubts import BITS, Doubt
 from xcorrfit.core.errors.draws import Draws, digest
 from xcorrfit.core.errors.uncertainty import Method, assess
+from xcorrfit.core.masses import neighbour_correlations
 from xcorrfit.core.protocols import Curve
 from xcorrfit.core.solving import formula
 from xcorrfit.core.solving.evidence import has_evidence, log_evidence
@@ -34,6 +35,7 @@ Outputs = dict[str, tuple[tuple[int, ...], type]]
 _FLOATS = ("chi2", "chi2_expected", "chi2_equivalent", "p_value", "p_value_naive")
 _COUNTS = ("dof", "n_config", "n_modes", "n_parameters", "n_failed", "config_hash")
 PER_POINT = ("observed", "observed_err", "fitted", "fitted_err")
+NEIGHBOURS = "observed_correlation"  # per point too, but only where the points are times
 PER_ENSEMBLE = ("ensemble_n_config", "ensemble_block_size")
 _PER_PARAMETER = ("values", "err", "bias")
 _ROWS = ("samples", "influence", "external")
@@ -81,6 +83,8 @@ class Job:
             shapes["log_evidence"] = ((), float)
         shapes |= dict.fromkeys(_COUNTS, ((), np.int64))
         shapes |= dict.fromkeys(PER_POINT, ((points,), float))
+        if not isinstance(self.function, Regression):
+            shapes[NEIGHBOURS] = ((points,), float)
         if isinstance(self.grid, PooledGrid):
             shapes |= dict.fromkeys(PER_ENSEMBLE, ((len(self.grid.ensembles),), np.int64))
         shapes |= {"block_size": ((), np.int64), "warnings": ((), BITS)}
@@ -110,7 +114,7 @@ def part_of(found: dict[str, Array], parameters: slice, points: Ints) -> dict[st
     part = dict(found)
     for name in {*_PER_PARAMETER, *_ROWS} & set(found):
         part[name] = found[name][..., parameters]
-    for name in (*PER_POINT, "used"):
+    for name in {*PER_POINT, NEIGHBOURS, "used"} & set(found):
         part[name] = found[name][..., points]
     return {**part, "covariance": found["covariance"][..., parameters, parameters]}
 
@@ -275,6 +279,9 @@ class _Run:
         self.found["used"][fits] = stack.used
         self._record_points("observed", stack, stack.mean)
         self._record_points("observed_err", stack, stack.error)
+        if NEIGHBOURS in self.found:
+            between = neighbour_correlations(stack.centred, stack.points.operator)
+            self._record_points(NEIGHBOURS, stack, between)
         for part, raw in zip(parts_of(stack), raws, strict=True):
             own = self.job.grid.configs[part.stack.configs]
             if isinstance(stack, Pool):

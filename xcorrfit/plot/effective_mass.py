@@ -9,6 +9,7 @@ import xarray as xr
 
 from xcorrfit import verbs
 from xcorrfit.core.arrays import Array
+from xcorrfit.core.masses import masses_of_mean
 from xcorrfit.engine import roles
 from xcorrfit.engine.campaigns import Data
 from xcorrfit.engine.options import Period
@@ -42,12 +43,13 @@ def effective_mass(
     data
         The result of `effective_mass`, or a correlator with the `form` and `period` of that verb.
     fit
-        A fit or an average. Its lowest energy is drawn as a band over the fitted times.
+        A fit or an average. Its lowest energy is drawn as a band over the fitted times. The fitted
+        curve's own effective mass is a dashed line, which the data of a good fit follows.
     """
     options = {"form": form, "period": period}
     parts = series.obtained(data, verbs.effective_mass, "effective_mass", options)
-    found = series.each(series.loaded(parts, "effective_mass", ["t"]), "effective_mass", ["t"])
-    found = _without_mirrors(found)
+    masses = series.loaded(_with_labels(parts, "effective_mass"), "effective_mass", ["t"])
+    found = _without_mirrors(series.each(masses, "effective_mass", ["t"]))
     fits = [] if fit is None else _fits(fit)
     (axes,) = canvas.panels(ax, [1])
     drawn, columns = {}, []
@@ -66,11 +68,13 @@ def effective_mass(
     for label, one in fits:
         marks = drawn.get(label) if len(fits) > 1 else None
         if (band := _band(axes, label, one, t[np.isfinite(mass)], marks)) is not None:
-            plateaus.append(_plateau(columns, *band))
+            plateaus.append(plateau_limits(columns, *band))
             ends.append(band[1])
-    known = error < NOISY * np.abs(mass)
-    if 5 * (known & (mass < 0)).sum() < known.sum():
-        known &= mass > 0  # a contact term, not the backward half of a periodic correlator
+            for index, (name, own) in enumerate(found):
+                if _of_one_channel(own, one):
+                    x = canvas.shifted(own["t"].values, index, len(found))
+                    _curve(axes, x, own, one, drawn[name][0].get_color())
+    known = well_known(mass, error)
     canvas.frame(axes, plateaus or [(mass + sign * error)[known] for sign in (-1, 1)])
     low, high = sorted(axes.get_ylim())
     canvas.end_after(axes, t.min(), t[(low <= mass) & (mass <= high)], *ends)
@@ -81,6 +85,28 @@ def effective_mass(
     canvas.legend(axes)
     canvas.caution(axes, wording.doubts(one for _, one in [*found, *fits]))
     return axes
+
+
+def well_known(mass: Array, error: Array) -> Array:
+    """Which masses set the frame."""
+    known = error < NOISY * np.abs(mass)
+    if 5 * (known & (mass < 0)).sum() < known.sum():
+        known &= mass > 0  # a contact term, not the backward half of a periodic correlator
+    return known
+
+
+def _with_labels(parts: series.Parts, variable: str) -> series.Parts:
+    """With its path, and positions for the dims without labels, so that a series knows its own."""
+    return {
+        path: part.assign_coords(
+            {
+                dim: roles.labels_of(part, dim)
+                for dim in part[variable].dims
+                if dim not in part.coords
+            }
+        ).assign_attrs(path=path)
+        for path, part in parts.items()
+    }
 
 
 def _without_mirrors(found: list[tuple[str, xr.Dataset]]) -> list[tuple[str, xr.Dataset]]:
@@ -100,7 +126,32 @@ def _fits(fit: xr.Dataset | xr.DataTree) -> list[tuple[str, xr.Dataset]]:
     parts = series.parts_of(fit) if isinstance(fit, xr.Dataset | xr.DataTree) else {}
     if not parts or not all(layout.is_result(x) and "status" in x for x in parts.values()):
         raise ValueError("fit= must be the result of `fit` or of `average`.")
-    return series.each(series.loaded(parts, "status", ()), "status")
+    return series.each(series.loaded(_with_labels(parts, "status"), "status", ()), "status")
+
+
+def _of_one_channel(masses: xr.Dataset, fit: xr.Dataset) -> bool:
+    """Whether no label, and no path in a tree, tells the two apart."""
+    paths = {masses.attrs["path"], fit.attrs["path"]} - {""}
+    names = [name for name in masses.coords if name in fit.coords and not masses[name].ndim]
+    picked = [name for name in names if not fit[name].ndim and name != "period"]
+    return len(paths) < 2 and all(masses[x].variable.equals(fit[x].variable) for x in picked)
+
+
+def _curve(ax: Axes, x: Array, masses: xr.Dataset, fit: xr.Dataset, colour: Any) -> None:
+    """The effective mass of the fitted values for the series `masses`, which is drawn at `x`."""
+    if "fitted" not in fit or "t" not in fit["fitted"].dims:
+        return
+    curve = fit["fitted"].squeeze([d for d in fit["fitted"].dims if d != "t" and fit.sizes[d] == 1])
+    others = [dim for dim in curve.dims if dim != "t"]
+    if not all(d in masses.coords and masses[d].item() in curve[d].values for d in others):
+        return
+    curve = curve.sel({dim: masses[dim].item() for dim in others}).reindex(t=masses["t"].values)
+    period = float(masses["period"]) if "period" in masses.coords else np.nan
+    mass, _ = masses_of_mean(
+        curve.values, curve["t"].values, period, masses.attrs.get("form", "log")
+    )
+    if (fitted := np.flatnonzero(curve.notnull().values)[:-1]).size:
+        ax.plot(x[fitted], mass[fitted], "--", color=colour, linewidth=1, gid="fitted mass")
 
 
 def _band(
@@ -126,7 +177,7 @@ def _band(
     return ends[0], ends[1], energy, error if np.isfinite(error) else 0
 
 
-def _plateau(
+def plateau_limits(
     columns: list[tuple[Array, Array, Array]],
     first: float,
     last: float,

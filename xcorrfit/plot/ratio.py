@@ -57,7 +57,7 @@ def ratio(
     for path, part in vertices.items():
         for label, one in series.split(part, list(part["status"].dims)):
             title = wording.joined(wording.plain(path) * (len(vertices) > 1), label)
-            names = [_beside(path, link) for link in _links(one)]
+            names = [_beside(path, link) for link in links_of(one)]
             sources = [_at(_correlator(data, n) if measured else parts[n], one) for n in names]
             vertex = _at(_correlator(data, path), one) if measured else None
             ends += _draw_fit(axes, title, one, sources, vertex, several=count > 1)
@@ -86,15 +86,15 @@ def _fit_of(
     return series.parts_of(data if fit is None else fit), measured
 
 
-def _links(node: xr.Dataset) -> list[str]:
+def links_of(node: xr.Dataset) -> list[str]:
     """The source's channel and the sink's, if this is a three-point function of a joint fit."""
     links = layout.settings_of(node).get("joint", {}).get("links", [])
     return [links[0], links[-1]] if links and "separation" in node.coords else []
 
 
 def _vertices(parts: series.Parts, channel: str | None) -> series.Parts:
-    found = {path: part for path, part in parts.items() if _links(part)}
-    if not found or any(_beside(p, n) not in parts for p, x in found.items() for n in _links(x)):
+    found = {path: part for path, part in parts.items() if links_of(part)}
+    if not found or any(_beside(p, n) not in parts for p, x in found.items() for n in links_of(x)):
         raise ValueError(
             "This plot needs a joint fit with a three-point function, and the whole of its tree, "
             "two-point functions included. Choose among its channels with channel=."
@@ -142,7 +142,7 @@ def _draw_fit(
             continue
         separation = float(one["separation"])
         words = wording.joined(title, words.replace("separation ", "$T$ = "))
-        t, value, error, scale = _ratio(one, sources, vertex, separation)
+        t, value, error, scale = ratio_at(one, sources, vertex, separation)
         used = np.isin(t, one["t"].values[one["used"].values])
         x = t - separation / 2
         look = canvas.points(
@@ -175,7 +175,7 @@ def _draw_fit(
     return shown
 
 
-def _ratio(
+def ratio_at(
     one: xr.Dataset, sources: list[Any], vertex: xr.DataArray | None, separation: float
 ) -> tuple[Array, Array, Array, Array]:
     """The times, the ratio, its error, and the factor that makes it from the three-point mean."""

@@ -77,8 +77,7 @@ def scan(
             beside, index = canvas.shifted(at, index, count), index + 1
             look = _draw(axes, wording.joined(name, label), line, beside, quantity)
         values, errors = quantity(one).values, quantity(one, "_err").values
-        typical = np.quantile(errors[np.isfinite(errors)], 0.25) if np.isfinite(errors).any() else 0
-        telling = ~(errors > LOOSE * typical)
+        centre = None
         if mean is not None and quantity.name in mean:
             value, error = float(quantity(mean)), float(quantity(mean, "_err"))
             words = wording.joined(name, f"average {quantity.equation(mean)}", by=": ")
@@ -86,9 +85,10 @@ def scan(
                 canvas.annotate(top.containers[-1], f"average {quantity.equation(mean)}")
                 words = ""
             _band(top, words, value, error, look["color"] if len(scans) > 1 else "0.3")
-            telling &= ~(np.abs(values - value) > FAR * max(error, typical))
+            centre = value, error
             shown.append(value + 3 * error * np.array([-1, 1]))
-        shown += [(values + sign * np.nan_to_num(errors))[telling] for sign in (-1, 1)]
+        kept = telling(values, errors, centre)
+        shown += [(values + sign * np.nan_to_num(errors))[kept] for sign in (-1, 1)]
     canvas.frame(top, shown)
     if not any((one["status"] == 0).any() for _, one in scans):
         canvas.remark(top, "every fit failed")
@@ -111,6 +111,13 @@ def scan(
     of_fits = wording.doubts((one for _, one in scans), but=OF_ONE_FIT)
     canvas.caution(top, wording.doubts(means) if len(means) == len(scans) else of_fits)
     return axes
+
+
+def telling(values: Array, errors: Array, centre: tuple[float, float] | None) -> Array:
+    """Which fits set the frame. `centre` is their average with its error, if they have one."""
+    typical = np.quantile(errors[np.isfinite(errors)], 0.25) if np.isfinite(errors).any() else 0
+    far = centre is not None and np.abs(values - centre[0]) > FAR * max(centre[1], typical)
+    return ~((errors > LOOSE * typical) | far)
 
 
 def _along(parts: series.Parts, x: str | None) -> str:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xcorrfit.core.data.points import spell_element
 from xcorrfit.core.errors.draws import digest
-from xcorrfit.core.kernel import PER_POINT
+from xcorrfit.core.kernel import NEIGHBOURS, PER_POINT
 from xcorrfit.core.solving.priors import Row
 from xcorrfit.engine import chains, parameters, roles
 from xcorrfit.engine.ground_state.findings import NAMES, Verdict
@@ -56,7 +56,7 @@ def labelled(
     variables["warnings"] = layout.warnings_variable(batch, found["warnings"])
     variables |= {name: over(name) for name in _SCALARS}
     variables |= {x: xr.Variable((*batch, "n_states", "t_min"), found[x]) for x in SCANNED}
-    for name in (*PER_POINT, "used"):
+    for name in (*PER_POINT, NEIGHBOURS, "used"):
         variables[name] = over(name, *joint, "t").transpose(*batch, "t", *joint)
     variables["parity"] = over("parity", *joint)
     variables["findings"] = xr.Variable((*batch, "finding"), found["findings"])

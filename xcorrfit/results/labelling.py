@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xcorrfit.core.errors.draws import digest
-from xcorrfit.core.kernel import PER_POINT, Job, part_of
+from xcorrfit.core.kernel import NEIGHBOURS, PER_POINT, Job, part_of
 from xcorrfit.core.solving.formula import defaults_fitted, links_of
 from xcorrfit.engine import chains, roles
 from xcorrfit.engine.call import Call
@@ -74,7 +74,7 @@ def _labelled(call: Call, found: dict[str, Any], attrs: dict[str, Any]) -> xr.Da
     selection, data = call.selection, call.selection.data
     points = {dim: data.sizes[dim] for dim in (*selection.joint, "t")}
     variables, own = contents(found, call.axes, selection.batch, points, call.job)
-    for name in (*PER_POINT, "used"):
+    for name in (*PER_POINT, NEIGHBOURS, "used"):
         variables[name] = variables[name].transpose(*selection.batch, "t", ...)
     if "influence" in found:
         own["config"], identities = chains.identities(data)
@@ -94,7 +94,7 @@ def contents(
     dims = tuple(batch)
     variables = layout.unflatten(found, axes, dims)
     for name in layout.RESERVED:
-        if name in (*PER_POINT, "used"):
+        if name in (*PER_POINT, NEIGHBOURS, "used") and name in found:
             shape = (*batch.values(), *points.values())
             variables[name] = xr.Variable((*dims, *points), found[name].reshape(shape))
         elif name in found and found[name].ndim == len(dims):

@@ -31,7 +31,7 @@ BULK = ("sample", "config", "external", "param", "param2", "joint_param")
 RESERVED = (
     *("sample", "param", "param2", "covariance", "weight", "status", "bad_config", "config_hash"),
     *("chi2", "dof", "chi2_expected", "chi2_equivalent", "p_value", "p_value_naive", "tau_int"),
-    *("observed", "observed_err", "fitted", "fitted_err", "used"),
+    *("observed", "observed_err", "observed_correlation", "fitted", "fitted_err", "used"),
     *("n_config", "n_modes", "n_parameters", "n_failed", "block_size", "warnings"),
     *(
         "log_evidence",

@@ -12,7 +12,8 @@ from xcorrfit.core.data.screening import Broadcast, Grid
 from xcorrfit.core.doubts import BITS, OF_ONE_FIT
 from xcorrfit.core.errors.averaging import Average
 from xcorrfit.core.errors.draws import Draws
-from xcorrfit.core.kernel import PER_POINT, Outputs, allocate, ledger_for
+from xcorrfit.core.kernel import NEIGHBOURS, PER_POINT, Outputs, allocate, ledger_for
+from xcorrfit.core.masses import neighbour_correlations
 from xcorrfit.core.solving.priors import Row
 from xcorrfit.core.status import Ledger, Status
 from xcorrfit.core.symptoms import least_p_value
@@ -71,7 +72,7 @@ class GroundStates:
             shapes["external"] = ((n_external, size), float)
             shapes["external_key"] = ((n_external,), float)
         shapes |= dict.fromkeys(SCANNED, (scanned, float))
-        shapes |= dict.fromkeys(PER_POINT, ((n_points,), float))
+        shapes |= dict.fromkeys((*PER_POINT, NEIGHBOURS), ((n_points,), float))
         shapes |= dict.fromkeys(("prior_mean", "prior_width"), ((len(self.rows),), float))
         shapes |= dict.fromkeys(("p_value_best", "tau_int", "bad_config"), ((), float))
         shapes |= dict.fromkeys(("n_config", "config_hash", "block_size"), ((), np.int64))
@@ -144,6 +145,9 @@ class GroundStates:
         values, parity = search.channel.values, search.channel.parity
         out["observed"][:] = values.mean(axis=0).ravel()
         out["observed_err"][:] = values.std(axis=0, ddof=1).ravel() / len(values) ** 0.5
+        there = ~np.isnan(out["observed"])
+        centred = (values.reshape(len(values), -1) - out["observed"])[:, there]
+        out[NEIGHBOURS][there] = neighbour_correlations(centred, self.grid.points.operator[there])
         out["parity"][:] = np.nan if parity is None else parity
         for scan in (*search.tried, *search.averaged):
             at, fits = (self.n_states.index(scan.states), scan.firsts), scan.fits

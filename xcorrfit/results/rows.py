@@ -1,6 +1,6 @@
 """A result as rows, one for each fit."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,7 +75,11 @@ class Rows:
 
 def rows_of(result: xr.Dataset | xr.DataTree) -> list[Rows]:
     """The rows of a result, or of each in a tree. Lazy ones are computed."""
-    parts = list(results_in(in_memory(result)))
+    return rows_from(list(results_in(in_memory(result))))
+
+
+def rows_from(parts: Sequence[tuple[str, xr.Dataset]]) -> list[Rows]:
+    """The rows of results in memory, each with its path."""
     channel = unused("channel", {name for _, part in parts for name in (*part.dims, *part.coords)})
     return [_rows(part, path, channel) for path, part in parts]
 

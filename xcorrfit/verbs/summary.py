@@ -1,6 +1,6 @@
 """A result in words and in 0.3512(47) notation."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import xarray as xr
 from xcorrfit.core.data.points import spell_element
 from xcorrfit.results import layout, notes, verdicts
 from xcorrfit.results.cautions import Row
+from xcorrfit.results.display.synopsis import Summary, Synopsis
 from xcorrfit.results.joint import channel_of, fits_among
 from xcorrfit.results.printing import at_floor, compact, printable, unused
 from xcorrfit.results.rows import Rows, batch_of, rows_of
@@ -25,9 +26,13 @@ def summary(result: xr.Dataset | xr.DataTree) -> str:
     joint fits also without their excited states.
 
     The notes say which fits failed and why, and put their `warnings` into words. A p-value such as
-    <0.0010 is at the floor of the draws. A lazy result is computed.
+    <0.0010 is at the floor of the draws. A lazy result is computed. A notebook shows the text as a
+    table.
     """
-    parts = rows_of(result)
+    return Summary.of(synopsis_of(rows_of(result)))
+
+
+def synopsis_of(parts: Sequence[Rows]) -> Synopsis:
     fits = [[parts[at] for at in group] for group in fits_among([x.result for x in parts])]
     lone = len(fits) == 1 and not batch_of(parts[0].result)
     headings = dict.fromkeys(printable(line) for fit in fits for line in _headings(fit, lone))
@@ -49,18 +54,14 @@ def summary(result: xr.Dataset | xr.DataTree) -> str:
             quality |= _by_ensemble(fit[0].result, quality) if lone else {}
             cells |= {titles.get(title, title): text for title, text in quality.items()}
             lines.append(labels | {unused(printable(n), taken): x for n, x in cells.items()})
-    body = _listed(lines[0]) if lone else _tabulated(lines)
-    if lone and verdicts.has_choices(parts[0].result):
-        body += _choices(parts[0].result)
-    return "\n".join([*headings, *body, *notes.paragraphs(parts)])
+    chosen = _choices(parts[0].result) if lone and verdicts.has_choices(parts[0].result) else ()
+    return Synopsis(list(headings), lines, lone, notes.paragraphs(parts), *chosen)
 
 
-def _choices(result: xr.Dataset) -> list[str]:
+def _choices(result: xr.Dataset) -> tuple[dict[str, str], list[str]]:
     """What `mass` chose and why, and the calls that repeat it."""
     made = {x.subject: printable(f"{x.made}  ({x.evidence})") for x in verdicts.choices(result)}
-    calls = [f"  {printable(line)}" for line in verdicts.calls(result).splitlines()]
-    listed = ["Choices", *_listed(made)] if made else []
-    return [*listed, *(["The same, step by step", *calls] if calls else [])]
+    return made, [printable(line) for line in verdicts.calls(result).splitlines()]
 
 
 def _cells(part: Rows, lone: bool, joint: bool) -> list[dict[str, str]]:
@@ -203,21 +204,3 @@ def _by_ensemble(result: xr.Dataset, cells: Mapping[str, str]) -> dict[str, str]
             each = dict.fromkeys(f"{printable(label)}: {n:.0f}" for label, n in pairs if n > 0)
             found[title] = f"{cells[title].split()[0]}  ({', '.join(each)})"
     return found
-
-
-def _listed(cells: Mapping[str, str]) -> list[str]:
-    width = max(map(len, cells))
-    return [f"  {name:<{width}}  {text}" for name, text in cells.items()]
-
-
-def _tabulated(lines: list[dict[str, str]]) -> list[str]:
-    titles: list[str] = []
-    for own in dict.fromkeys(tuple(line) for line in lines):
-        at = 0
-        for title in own:  # a column that only some rows have goes after its neighbour there
-            if title not in titles:
-                titles.insert(at, title)
-            at = titles.index(title) + 1
-    cells = [titles, *([line.get(title, "-") for title in titles] for line in lines)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return ["  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in cells]

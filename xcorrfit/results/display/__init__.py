@@ -1,0 +1,1 @@
+"""How a result is laid out for people: as text, and as HTML."""

@@ -16,8 +16,13 @@ from xcorrfit.core.data.chain import Chain
 from xcorrfit.core.data.phases import imaginary
 from xcorrfit.core.data.screening import Broadcast, alike
 from xcorrfit.core.doubts import BITS, Doubt
-from xcorrfit.core.errors.blocking import FEWEST, BlockSize, Memory, innovations
-from xcorrfit.core.errors.influences import covariance_in_blocks
+from xcorrfit.core.errors.blocking import (
+    FEWEST,
+    BlockSize,
+    Memory,
+    covariance_in_blocks,
+    innovations,
+)
 from xcorrfit.core.kernel import Outputs, allocate
 from xcorrfit.core.masses import effective_masses
 from xcorrfit.core.status import ADVICE, FitError, Status

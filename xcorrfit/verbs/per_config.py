@@ -14,8 +14,8 @@ from xcorrfit.core.arrays import Array, Floats, Ints, Mask
 from xcorrfit.core.data.chain import Chain
 from xcorrfit.core.data.screening import alike
 from xcorrfit.core.doubts import OF_ONE_FIT, Doubt
+from xcorrfit.core.errors.blocking import covariance_in_blocks
 from xcorrfit.core.errors.draws import Draws
-from xcorrfit.core.errors.influences import covariance_in_blocks
 from xcorrfit.core.symptoms import ACCEPTABLE
 from xcorrfit.engine import chains, marks
 from xcorrfit.engine.batches import map_batches

@@ -14,8 +14,7 @@ from xcorrfit.core import linalg
 from xcorrfit.core.arrays import Floats, Ints, Mask, blocks
 from xcorrfit.core.data.chain import Chain
 from xcorrfit.core.data.screening import alike
-from xcorrfit.core.errors.blocking import Memory
-from xcorrfit.core.errors.blocking import covariance_in_blocks as covariance_in_blocks
+from xcorrfit.core.errors.blocking import Memory, covariance_in_blocks
 from xcorrfit.core.errors.draws import Draws
 
 _COMPARED = 1500  # ensembles, at most, of which every pair is tested

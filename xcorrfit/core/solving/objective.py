@@ -157,7 +157,8 @@ class Objective:
     def _matrix(self) -> Floats | None:
         """(B, D, rank): from residuals to whitened ones, unless the weight is quicker without."""
         matrix, size = premultiplied(self.weight, 1 / self.error), self.error.shape[1]
-        if matrix is None and size <= _DENSE and storage(self.weight):
+        held = storage(self.weight)  # such a weight multiplies by all it holds twice
+        if matrix is None and held and (size <= _DENSE or size**2 <= 2 * held):
             return self.weight.whiten(np.eye(size) / self.error[:, None])
         return matrix
 

@@ -6,11 +6,24 @@ import sys
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
-from tests.benchmarks import peers, production, reading, scaling, timing  # noqa: E402
+from tests.benchmarks import (  # noqa: E402
+    everyday,
+    form_factor,
+    peers,
+    production,
+    reading,
+    scaling,
+    timing,
+)
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
+        everyday.one_fit_beside_lsqfit,
+        everyday.scan_beside_lsqfit,
+        everyday.mass_beside_lsqfit,
+        everyday.matrix_beside_corrfitter,
+        form_factor.joint_fit_beside_corrfitter,
         peers.bootstrap_beside_scipy,
         peers.bootstrap_beside_lsqfit,
         peers.smoothed_beside_scipy,
@@ -19,6 +32,8 @@ BENCHMARKS = {
         scaling.operators,
         scaling.ensembles,
         scaling.workers,
+        scaling.masses,
+        scaling.mass_workers,
         reading.text_beside_loadtxt,
         reading.channels,
         reading.refusals,

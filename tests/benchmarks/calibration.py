@@ -1,4 +1,4 @@
-"""The calibration study: python -m tests.benchmarks.calibration [PART ...] [--trials N]
+"""The calibration study: python -m tests.benchmarks.calibration [PART ...] [OPTION ...]
 
 Every case is seeded. A figure outside the bands (2% to 8.5% of true fits rejected at 5%, and the
 truth inside the error in 60% to 77%) is marked with '!'.
@@ -25,6 +25,7 @@ from tests.benchmarks.trials import (
 
 NOISES = SYNTHETIC + REAL
 TWO_STATES = {"energies": (MASS, 0.85), "t": range(4, 25)}
+ONLY = []
 
 
 def fitted(data, function="cosh", **options):
@@ -39,16 +40,25 @@ def report(case, found, most_covered=77, more=""):
 
 def ideal_scatter(data, noise):
     """The rms error of the mass from fits that are given the true covariance."""
-    t = data.t.values
-    pool = relative_noise(noise)[:, t - 25, 0] * cosh(t, MASS)
-    white = np.linalg.inv(np.linalg.cholesky(np.cov(pool.T)))
+    t, operators = data.t.values, data.sizes["operator"]
+    pool = relative_noise(noise)[:, t - 25, :operators] * cosh(t, MASS)[:, None]
+    white = np.linalg.inv(np.linalg.cholesky(np.cov(pool.reshape(len(pool), -1).T)))
 
     def residuals(parameters, mean):
-        return white @ (parameters[1] * cosh(t, parameters[0]) - mean)
+        return white @ (parameters[1:] * cosh(t, parameters[0])[:, None] - mean).ravel()
 
-    means = data.mean("config").values[..., 0]
-    masses = [least_squares(residuals, [MASS, 1], args=(y,), method="lm").x[0] for y in means]
+    start, means = [MASS, *[1] * operators], data.mean("config").values
+    masses = [least_squares(residuals, start, args=(y,), method="lm").x[0] for y in means]
     return np.sqrt(np.mean((np.array(masses) - MASS) ** 2))
+
+
+def scatter(fit):
+    return np.sqrt(((fit.energy - MASS) ** 2).mean()).item()
+
+
+def chosen(names):
+    """Those of the models that --models asks for."""
+    return [name for name in names if not ONLY or name in ONLY]
 
 
 def models(count):
@@ -56,12 +66,28 @@ def models(count):
     for noise in NOISES:
         data = trials(noise, count)
         ideal = ideal_scatter(data, noise) if noise in REAL else None
-        for model in xcorrfit.available("correlation"):
+        for model in chosen(xcorrfit.available("correlation")):
             fit = fitted(data, correlation=model)
             plain = fitted(data, correlation=model, errors="hessian", n_calibration=0)
             found = {**verdicts(fit), "hessian": verdicts(plain)["covered"]}
-            rms = np.sqrt(((fit.energy - MASS) ** 2).mean()).item()
-            report(f"{noise}, {model}", found, more=f"  rms {rms / ideal:.2f}" if ideal else "")
+            more = f"  rms {scatter(fit) / ideal:.2f}" if ideal else ""
+            report(f"{noise}, {model}", found, more=more)
+
+
+def operators(count):
+    """The precision of every model for two operators and N < D, over the best possible."""
+    for noise, n, first in (("pion", 30, 7), ("proton", 20, 12)):
+        data = trials(noise, count, n=n, t=range(first, 25), operators=2)
+        ideal = ideal_scatter(data, noise)
+        for model in chosen(xcorrfit.available("correlation")):
+            case = f"{noise}, N = {n}, D = {2 * data.sizes['t']}, {model}"
+            try:
+                fit = fitted(data, correlation=model, errors="hessian", n_calibration=0)
+            except ValueError:
+                print(f"{case:48}refused")
+                continue
+            failed = 100 * (fit.status != 0).mean().item()
+            print(f"{case:48}failed {failed:5.1f}  rms {scatter(fit) / ideal:.2f}", flush=True)
 
 
 def harder(count):
@@ -69,15 +95,16 @@ def harder(count):
     plugins = [m for m, x in xcorrfit.available("correlation").items() if x.package != "xcorrfit"]
     for noise in (*SYNTHETIC, "pion"):
         wide = trials(noise, count, t=range(7, 25), operators=2)
-        for model in ("smoothed", *plugins):
+        for model in chosen(("smoothed", "markov", *plugins)):
             report(
                 f"{noise}, {model}, 2 operators, D = 36", verdicts(fitted(wide, correlation=model))
             )
-        fit = fitted(trials(noise, count, **TWO_STATES), "cosh(states=2)")
-        report(f"{noise}, smoothed, 2 states, D = 21", verdicts(fit))
-        report(f"{noise}, the same, the excited state", verdicts(fit, 0.85, state=1))
-        fit = fitted(trials(noise, count, n=15, t=range(5, 25)))
-        report(f"{noise}, smoothed, N = 15, D = 20", verdicts(fit), most_covered=81)
+        for model in chosen(("smoothed", "markov")):
+            fit = fitted(trials(noise, count, **TWO_STATES), "cosh(states=2)", correlation=model)
+            report(f"{noise}, {model}, 2 states, D = 21", verdicts(fit))
+            report(f"{noise}, the same, the excited state", verdicts(fit, 0.85, state=1))
+            fit = fitted(trials(noise, count, n=15, t=range(5, 25)), correlation=model)
+            report(f"{noise}, {model}, N = 15, D = 20", verdicts(fit), most_covered=81)
 
 
 def limits(count):
@@ -144,13 +171,15 @@ def averages(count):
             report(f"{noise}, average(debias={debias})", verdicts(average))
 
 
-PARTS = {f.__name__: f for f in (models, harder, limits, power, paper, priors, averages)}
+PARTS = {f.__name__: f for f in (models, operators, harder, limits, power, paper, priors, averages)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
     parser.add_argument("--trials", type=int, default=1000)
+    parser.add_argument("--models", nargs="+", default=[], help="in the first three parts")
     arguments = parser.parse_args()
+    ONLY += arguments.models
     for part in arguments.parts or PARTS:
         print(f"\n{part}: {PARTS[part].__doc__}")
         PARTS[part](arguments.trials)

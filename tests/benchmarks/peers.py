@@ -46,7 +46,7 @@ def bootstrap(data, states, t):
 
 def bootstrap_beside_scipy():
     data = etas()
-    for states, first, least in ((1, 12, 40), (2, 5, 20)):
+    for states, first, least in ((1, 12, 52), (2, 5, 29)):
         fit = bootstrap(data, states, (first, 32))
         values, t = data.sel(t=fit.t).values, fit.t.values.astype(float)
         # The loop is given the same resamples, ready made, and the best fit to start from.

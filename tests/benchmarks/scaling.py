@@ -7,6 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import dask
+import numpy as np
 import xarray as xr
 
 import xcorrfit
@@ -15,14 +16,14 @@ from tests.benchmarks.timing import best_of, report
 CHANNELS = 10
 
 
-def measured(work, *arguments):
+def measured(work, *arguments, repeats=2):
     """Seconds and peak bytes of `work(*arguments)()`, in a process of its own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measure, work, arguments).result()
+        return pool.submit(_measure, work, arguments, repeats).result()
 
 
-def _measure(work, arguments):
-    (seconds,) = best_of(work(*arguments), repeats=2)
+def _measure(work, arguments, repeats):
+    (seconds,) = best_of(work(*arguments), repeats=repeats)
     # Unlike ru_maxrss, Linux's own high-water mark is not inherited from the parent.
     if (status := Path("/proc/self/status")).exists():
         return seconds, 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
@@ -80,23 +81,66 @@ def ensembles():
             report(f"{name}: peak memory", tenfold[1] / usual[1], detail, most=most)
 
 
-def workers():
+def write_channels(folder, count):
+    """`count` files of 10 channels, each with excited states, N = 50 and the period 32."""
+    paths = [Path(folder) / f"channels{number}.nc" for number in range(count)]
+    lattice = {"t": range(32), "period": 32, "spread": 0.05, "ensembles": CHANNELS}
+    for number, path in enumerate(paths):
+        data = xcorrfit.synthetic(50, energies=[0.4, 0.9, 1.5], rng=number, **lattice)
+        data.rename(ensemble="channel").assign_coords(ensemble=path.stem).corrfit.save(path)
+    return paths
+
+
+def mass_campaign(paths, *, lazy=True):
+    arrays = [xcorrfit.read(path, chunks={} if lazy else None) for path in paths]
+    data = xr.concat(arrays, "ensemble", join="outer", coords="different", compat="equals")
+    return (data if lazy else data.load()).corrfit.mass()
+
+
+def _mass_table(paths):
+    table = mass_campaign(paths).corrfit.table()
+    assert len(table) == CHANNELS * len(paths)
+    assert abs(table["energy[0]"].median() - 0.4) < 0.005
+    return table
+
+
+def _masses(paths):
+    dask.config.set(scheduler="synchronous")
+    _mass_table(paths[:1])  # imports are no part of the time
+    return lambda: _mass_table(paths)
+
+
+def masses():
+    with tempfile.TemporaryDirectory() as folder:
+        paths = write_channels(folder, 100)
+        usual, tenfold = (measured(_masses, paths[:count], repeats=1) for count in (10, 100))
+    name = "1,000 channels of mass from files / 100"
+    detail = f"{tenfold[0]:.1f} s, {usual[0]:.2f} s"
+    report(f"{name}: time", tenfold[0] / usual[0], detail, most=11)
+    detail = f"{tenfold[1] / 1e6:.0f} MB, {usual[1] / 1e6:.0f} MB"
+    report(f"{name}: peak memory", tenfold[1] / usual[1], detail, most=1.5)
+
+
+def _on_workers(name, work):
+    """`work` gives the same numbers on one worker and on two, and how much sooner."""
     from distributed import Client
 
-    data = xcorrfit.synthetic(60, t=range(5, 25), operators=2, ensembles=96).chunk(ensemble=6)
-    times, energies = [], []
-
-    def run():
-        energies.append(data.corrfit.fit("cosh").compute().energy_err)
-
+    times, found = [], []
     for count in (1, 2):
         local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-        with Client(n_workers=count, **local):
-            times += best_of(run, repeats=2)
-    xr.testing.assert_equal(energies[0], energies[-1])
-    report(
-        "one worker process / two",
-        times[0] / times[1],
-        f"{times[0]:.1f} s, {times[1]:.1f} s",
-        least=1.7,
-    )
+        with Client(n_workers=count, worker_dashboard_address="127.0.0.1:0", **local):
+            times += best_of(lambda: found.append(np.asarray(work())), repeats=2)
+    np.testing.assert_array_equal(found[0], found[-1])
+    detail = f"{times[0]:.1f} s, {times[1]:.1f} s"
+    report(f"{name}: one worker process / two", times[0] / times[1], detail, least=1.7)
+
+
+def workers():
+    data = xcorrfit.synthetic(60, t=range(5, 25), operators=2, ensembles=96).chunk(ensemble=6)
+    _on_workers("96 fits", lambda: data.corrfit.fit("cosh").compute().energy_err)
+
+
+def mass_workers():
+    with tempfile.TemporaryDirectory() as folder:
+        paths = write_channels(folder, 16)
+        _on_workers("160 channels of mass", lambda: _mass_table(paths)["energy_err[0]"])

@@ -3,6 +3,7 @@
 import time
 
 MISSED = []
+clock = time.perf_counter
 
 
 def best_of(*works, repeats=5):
@@ -10,9 +11,9 @@ def best_of(*works, repeats=5):
     times = [[] for _ in works]
     for _ in range(repeats):
         for own, work in zip(times, works, strict=True):
-            start = time.perf_counter()
+            start = clock()
             work()
-            own.append(time.perf_counter() - start)
+            own.append(clock() - start)
     return [min(own) for own in times]
 
 

@@ -1,6 +1,7 @@
 """One file for each configuration."""
 
 import gzip
+from itertools import product
 
 import h5py
 import numpy as np
@@ -128,3 +129,43 @@ def test_arrays_with_more_axes(tmp_path, dims):
     found = read(tmp_path / "*.npy", dims=dims)
     assert found.dims == ("config", "sink" if dims else "dim_0", "t")
     assert_array_equal(found[:, 1], RHO)
+
+
+@pytest.mark.parametrize("chunks", [None, {}])
+@pytest.mark.parametrize(
+    ("name", "dim", "labels"),
+    [
+        (lambda n, k: f"pion_t{12 * k}.{n}.h5", "src", [0, 12]),
+        (lambda n, k: f"{n}/pion_x{n % 7}t{n % 5 + 9 * k}.h5", "src", [0, 1]),
+        (lambda n, k: f"pion_m0.0{k + 1}.{n}.h5", "m", [0.01, 0.02]),
+        (lambda n, k: f"p{k}/pion_t{n % 7}.{n}.h5", "p", [0, 1]),
+    ],
+)
+def test_a_source_or_a_parameter_in_the_names_is_a_dim(name, dim, labels, chunks, tmp_path):
+    for (index, number), k in product(enumerate(NUMBERS), (0, 1)):
+        (path := tmp_path / name(number, k)).parent.mkdir(exist_ok=True)
+        write_hadrons(path, index, [("Gamma5", "Gamma5", (PION, RHO)[k])])
+    found = read(tmp_path / "**/*.h5", chunks=chunks)
+    assert_array_equal(found.real, np.stack([PION, RHO], axis=-1))
+    assert (list(found["config"]), list(found[dim])) == (NUMBERS, labels)
+
+
+@pytest.mark.parametrize("name", ["pion_m0.{}.dat", "pion_p{}.dat", "pion.500.t{}"])
+def test_names_that_count_something_else_are_doubted(name, save, tmp_path):
+    write_all(save, name=name)
+    with pytest.warns(UserWarning, match="like a parameter or a source"):
+        read(tmp_path / "pion*")
+    assert_array_equal(read(tmp_path / "pion*", dims=("config", "t")), PION)
+
+
+def test_files_that_are_times_or_ensembles_are_doubted(tmp_path):
+    values = correlator(20, 12)
+    for t in range(12):
+        np.save(tmp_path / f"slice{t}.npy", values[:, t])
+    with pytest.warns(UserWarning, match="as if each file were a time|fan out") as caught:
+        assert_array_equal(read(tmp_path / "slice*").T, values)
+    assert "swap the names" in str(caught[0].message)
+    for part in (0, 1):
+        np.save(tmp_path / f"part{part}.npy", values[part::2])
+    with pytest.warns(UserWarning, match="holds 10 samples"):
+        read(tmp_path / "part*")

@@ -2,6 +2,7 @@
 
 import operator
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -10,14 +11,16 @@ from pathlib import Path
 import xarray as xr
 
 from xcorrfit.io.evidence import axes
+from xcorrfit.io.files import globs
 from xcorrfit.io.files.choosing import choose_reader
 from xcorrfit.io.files.globs import PathOrGlob, config_numbers, input_files, is_glob
 from xcorrfit.io.labelling import labels
 from xcorrfit.io.labelling.assembly import Chunks, assemble, members
+from xcorrfit.io.labelling.joining import join_labelled
 from xcorrfit.io.labelling.keys import select
 from xcorrfit.io.labelling.stacking import stack_by_name, stack_files
 from xcorrfit.io.protocol import Reader, ReadOptions, ignore
-from xcorrfit.io.vocabulary import PARTS, meaning
+from xcorrfit.io.vocabulary import PARTS, listing, meaning
 
 __all__ = ["Inspection", "input_files", "inspect_file", "read"]
 
@@ -128,7 +131,7 @@ def _inspect(
         with _blaming(where):
             arrays = axes.name_axes(_picked(found, options)[0], options)
     elif len(files) > 1:
-        arrays = _many(reader, files, options, where)
+        arrays = _families(reader, files, options, where)
     elif is_glob(source):
         # One match may be one configuration, or a whole ensemble whose name was left open.
         with suppress(ValueError):
@@ -170,8 +173,28 @@ def _one(reader: Reader, path: Path, options: ReadOptions) -> Arrays:
     }
 
 
+def _families(reader: Reader, files: list[Path], options: ReadOptions, where: str) -> Arrays:
+    """A glob, with a dim for each mass, momentum or source that its names also count."""
+    dims, groups = globs.split_by_settings(files)
+    if not dims:
+        return _many(reader, files, options, where)
+    options.note(f"Besides the configuration, the files' names give {listing(dims)}.")
+    cells: dict[str, dict[tuple[str, ...], xr.DataArray]] = defaultdict(dict)
+    for at, own in groups.items():
+        for name, array in _many(reader, own, options, where).items():
+            cells[name][at] = array
+    with _blaming(where):
+        return {name: join_labelled(found, dims) for name, found in cells.items()}
+
+
 def _many(reader: Reader, files: list[Path], options: ReadOptions, where: str) -> Arrays:
     numbers, replicas = config_numbers(files)
+    if options.dims is None and (word := globs.setting_among(files, numbers)):
+        options.warn(
+            f"The names differ only in the number after {word!r}, like a parameter or a source, "
+            "but each file is read as a configuration. If it is none, read the files one by one; "
+            "if it is, dims=('config', 't') silences this."
+        )
     chain = sorted(
         zip(replicas or [""] * len(files), numbers, files, strict=True),
         key=lambda link: (len(link[0]), *link[:2]),

@@ -70,6 +70,11 @@ def is_setting(name: Hashable) -> bool:
     return is_parameter(name) or _CHANNEL.fullmatch(_first_word(name)) is not None
 
 
+def is_source(name: Hashable) -> bool:
+    """Whether `name` is a word, like "tsrc", for the position of a source."""
+    return re.fullmatch(r"t0|t?src|srct|tsource|source(t|time)", _letters(name)) is not None
+
+
 def is_incidental(name: Hashable) -> bool:
     """Whether `name` is a word, like "job" or "plaquette", for what changes along a chain."""
     return _INCIDENTAL.fullmatch(_letters(name)) is not None

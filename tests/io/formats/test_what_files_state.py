@@ -167,3 +167,24 @@ def test_many_variables_open_the_file_once(tmp_path, monkeypatch, chunks):
     monkeypatch.setattr(netCDF4, "Dataset", lambda *a, **k: opened.append(a) or library(*a, **k))
     assert_array_equal(read(tmp_path / "a.nc", chunks=chunks).to_dataarray(), data.to_dataarray())
     assert len(opened) == 1
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_an_array_with_its_column_of_labels_is_doubted(tmp_path, axis):
+    labels = 10.0 * np.arange(1, PION.shape[1 - axis] + 1)
+    np.savez(tmp_path / "a.npz", pion=np.insert(PION, 0, labels, axis))
+    with pytest.warns(UserWarning, match=rf"first entry along {('config', 't')[axis]} .*\(10, 20"):
+        read(tmp_path / "a.npz", dims=("config", "t"))
+
+
+def test_parts_in_an_array_for_each_configuration(tmp_path):
+    parts = np.stack([PION, PION * np.random.default_rng(1).normal(size=PION.shape) / 100], -1)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        for i, own in enumerate(parts):
+            file[f"pairs/{100 + i}"], file[f"flat/{100 + i}"] = own, own.ravel()
+            file[f"sources/t{4 * i}"] = own[:, 0]
+    assert_array_equal(read(tmp_path / "a.h5", key="pairs"), parts @ [1, 1j])
+    with pytest.warns(UserWarning, match="like an imaginary part"):
+        read(tmp_path / "a.h5", key="flat/{config}")
+    with pytest.warns(UserWarning, match="named like sources"):
+        read(tmp_path / "a.h5", key="sources")

@@ -206,3 +206,29 @@ def test_ms5_xsf_flavours_are_not_averaged(save):
     ]
     with pytest.warns(UserWarning, match="share a name"):
         assert_array_equal(read(paths, key="gP").to_dataarray()[:, 0], PIONS[:2])
+
+
+def test_hirep_chimeras_and_spin_matrices(save):
+    log = HIREP_START
+    for i, rows in enumerate(VALUES):
+        chimera = hirep_line("Chimera_OC_even_re", rows[0], i + 1).replace("mass=", "mf=-0.7 mas=")
+        vertex = hirep_line("NPR Sin p_in(0,0,0,1) p_out(0,0,0,1) ", np.ones(288), i + 1)
+        log += f"{hirep(rows, 10 + i, i + 1)}{chimera}{vertex}[CORR_DELTA][0]0 0 0 1.0e-01\n"
+    with pytest.warns(UserWarning, match="spin matrices .* line 10"):
+        assert_array_equal(read(save(log))["Chimera_OC_even/mf_-0.7/mas_-0.9"], PIONS)
+    tagged = "".join(f"[1,0]<stdout>:{line}\n" for line in log.splitlines())
+    assert_array_equal(read(save(tagged), key="g5"), PIONS)
+
+
+def test_hirep_lines_from_jobs_of_one_configuration(save):
+    assert_array_equal(read(save("".join(hirep_line("TRIPLET g5", x) for x in PIONS))), PIONS)
+
+
+@pytest.mark.parametrize("code", ["milc", "sfcf", "tmlqcd"])
+def test_files_that_tail_or_grep_has_joined(code, save):
+    write, key = writers.CODES[code]
+    files = {f"onlinemeas.{10 + i:06}": write(rows, 10 + i) for i, rows in enumerate(VALUES)}
+    joined = "".join(f"==> {name} <==\n{text}\n" for name, text in files.items())
+    if code == "tmlqcd":
+        joined = "".join(f"{name}:{x}\n" for name in files for x in files[name].splitlines())
+    assert_array_equal(read(save(joined), key=key, dims=("config", "t")).real, PIONS)

@@ -156,3 +156,31 @@ def test_concatenated_files_in_a_glob_are_refused(save):
     paths = [save(tmlqcd(VALUES[n]) + tmlqcd(VALUES[n + 2]), f"all.{n}") for n in (0, 1)]
     with pytest.raises(ValueError, match="holds 2 configurations with no numbers"):
         read(paths)
+
+
+@pytest.mark.parametrize(
+    ("code", "name"),
+    [
+        ("milc", "Job{job}_a{number:06}_t{t0}"),
+        ("chroma", "hadspec_{number}.xml{source}"),
+        ("chroma", "hadspec.{number}.0.0.0.{t0}.xml"),
+    ],
+)
+def test_numbers_in_names_that_count_jobs_or_sources(code, name, save, tmp_path):
+    write, key = SOURCES[code]
+    for i, rows in enumerate(VALUES):
+        number = 100 + i // 2
+        own = name.format(job=7000 + i, number=number, source=i % 2, t0=2 * i)
+        save(write(rows, number, 2 * i), own)
+    found = read(tmp_path / "*", key=key)
+    assert_allclose(found.real, PAIRS)
+    assert list(found["config"]) == [100, 101, 102]
+
+
+def test_a_file_for_each_mass_and_configuration(save, tmp_path):
+    for i, rows in enumerate(VALUES):
+        save(milc(rows, names=[f"PION_m{i % 2}"]), f"corr_m0.0{i % 2 + 1}.{100 + i // 2}")
+    assert_allclose(read(tmp_path / "*").to_dataarray().real, [PIONS[0::2], PIONS[1::2]])
+    found = read(tmp_path / "*", key="PION_m1*")
+    assert_allclose(found.real, PIONS[1::2])
+    assert list(found["config"]) == [100, 101, 102]

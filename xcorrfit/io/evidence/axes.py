@@ -1,5 +1,6 @@
 """Naming an array's axes: by `dims`, by the file's own names, or by the evidence."""
 
+import re
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
@@ -30,6 +31,11 @@ def name_axes(arrays: Mapping[str, xr.DataArray], options: ReadOptions) -> dict[
         note = options.note if not named else lambda sentence: None
         try:
             named[name] = _name(array, options.dims, note)
+            if not (options.dims or options.lazy) and _is_interleaved(named[name]):
+                options.warn(
+                    "Every other time is noise about zero, like an imaginary part. If it is one, "
+                    "join them: x[:, 0::2].values + 1j * x[:, 1::2].values."
+                )
         except UnsettledError as doubt:
             doubts[name] = doubt
     whole = [name for name in named if arrays[name].dtype.kind in "iu"]
@@ -52,7 +58,10 @@ def name_axes(arrays: Mapping[str, xr.DataArray], options: ReadOptions) -> dict[
             del doubts[name]
     if not named:
         name = max(doubts, key=lambda name: arrays[name].size)
-        raise UnsettledError(f"{name!r}: {doubts[name]}" if name else str(doubts[name]))
+        numbered = len(doubts) > 1 and re.search(r"\d{3}", name)
+        hint = " If a number in the names counts configurations, put {config} for it in key=."
+        found = f"{doubts[name]}{hint * bool(numbered)}"
+        raise UnsettledError(f"{name!r}: {found}" if name else found)
     if doubts:
         small = all(arrays[name].ndim < 2 or arrays[name].dtype.kind in "iu" for name in doubts)
         (options.note if small else options.warn)(
@@ -99,6 +108,14 @@ def _ends_in_parts(array: xr.DataArray) -> bool:
     if not (is_unnamed(array.dims[-1]) and array.shape[-1] == 2 and array.dtype.kind == "f"):
         return False
     return is_imaginary_part(*np.moveaxis(_corner(array), -1, 0))
+
+
+def _is_interleaved(array: xr.DataArray) -> bool:
+    bare = array.dims == ("config", "t") and "t" not in array.coords and array.dtype.kind == "f"
+    if not bare or array.shape[0] < 4 or array.shape[1] < 8 or array.shape[1] % 2:
+        return False
+    values = _corner(array)
+    return bool(values[:, 0].any()) and is_imaginary_part(values[:, 0::2], values[:, 1::2])
 
 
 def _corner(array: xr.DataArray) -> NDArray[Any]:
@@ -188,6 +205,8 @@ def _ways(array: xr.DataArray) -> str:
     """The values of `dims` that could be right, where there are few enough to list them all."""
     if array.ndim == 1 and "config" not in array.dims:
         return ": if it is one configuration, dims=('t',)"
+    if array.ndim == 2 and array.shape[1] == 2 and all(map(is_unnamed, array.dims)):
+        return ": if it is one configuration, in real and imaginary parts, dims=('t', 'reim')"
     ways = [("config", "t"), ("t", "config")] if array.ndim == 2 else []
     ways = [
         way

@@ -35,9 +35,15 @@ def doubts_about(array: xr.DataArray) -> Iterator[str]:
         return
     with np.errstate(all="ignore"):
         twins, cycle = _twins(rows), _cycle(rows[:1024, :256].real.astype(float))
-    if array.ndim == 2 and array.sizes["config"] > 3:
-        with np.errstate(all="ignore"):
+        if array.ndim == 2 and array.sizes["config"] > 3:
             yield from _about_times(rows[:64], array["t"].values)
+            if _fans_out(rows[:, :: -(-rows.shape[1] // 32)].real):
+                yield (
+                    "The configurations fan out in order, by large factors, as correlators "
+                    "of different masses or momenta do. If they are those, name them with dims= "
+                    "or columns=, or read them one by one."
+                )
+        yield from _about_labels(array)
     for end in (0, -1) if len(rows) > 3 else ():
         if _is_mean(rows[end, :256], np.delete(rows[:, :256], end, axis=0)):
             yield (
@@ -92,6 +98,30 @@ def _about_times(rows: NDArray[Any], times: NDArray[Any]) -> Iterator[str]:
             yield (
                 "The configurations peak at different times, as if each had its source elsewhere. "
                 "If so, shift each to its source before fitting."
+            )
+
+
+def _fans_out(rows: NDArray[Any]) -> bool:
+    """Whether at most times the rows are in order, with an order of magnitude between the ends."""
+    if not np.any(far := np.abs(np.log(rows[0] / rows[-1])) > np.log(10)):
+        return False
+    steps = np.sign(np.diff(rows, axis=0))
+    ordered = np.abs(steps.sum(axis=0)) > 0.8 * len(steps)
+    return bool(ordered.mean() > 0.5 and far[ordered].any())
+
+
+def _about_labels(array: xr.DataArray) -> Iterator[str]:
+    """A table that was saved as an array may still have its column of labels."""
+    corner = array.variable[(slice(64),) * array.ndim].values.real
+    for axis, dim in enumerate(array.dims):
+        first, *rest = np.moveaxis(corner, axis, 0)[:2]
+        whole = np.all((first == first.round()) & (np.abs(first) < 2**31))
+        if whole and len(np.unique(first)) > 3 and rest and np.mean(rest[0] % 1 > 0) > 0.5:
+            shown = np.unique(first).astype(int)
+            yield (
+                f"The first entry along {dim} holds whole numbers ({listing(shown, 3)}),"
+                f" like a column of labels. If it is one, drop it with .isel({dim}=slice(1, None))"
+                + (", and give a t_start= that is one less." if dim == "t" else ".")
             )
 
 

@@ -3,11 +3,12 @@
 import glob
 import os
 import re
-from collections.abc import Sequence
-from itertools import pairwise
+from collections import Counter, defaultdict
+from collections.abc import Container, Iterator, Sequence
+from itertools import count, pairwise
 from pathlib import Path
 
-from xcorrfit.io.vocabulary import listing
+from xcorrfit.io.vocabulary import is_parameter, listing
 
 PathOrGlob = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
@@ -18,6 +19,12 @@ _BEFORE_REPLICA = re.compile(r"(?:^|[^a-z])(?:r|rep|replica|stream|chain)[_.-]?$
 _BEFORE_SOURCE = re.compile(
     r"(?:^|[^a-z0-9]|(?<=\d)(?=s?[xyzt]$))(?:s?[xyzt]|t?src|t?source)[_.-]?$", re.IGNORECASE
 )
+# As in "pion_m0.05_p100_t16.1000". Only a mass or a coupling has a decimal point.
+_SETTING = re.compile(
+    r"(?i)(?<![a-z])(a?m[ulsch]?|mass|k|kappa|beta|csw|theta)[_=]?(-?\d[.p]\d+(?=[^\d]|$))"
+    r"|(?<![a-z])([a-z]+)[_=]?(-?\d+)"
+)
+_SOURCE_WORDS = ("t", "x", "y", "z", "st", "sx", "sy", "sz", "src", "tsrc", "tsource", "hit")
 
 
 def input_files(path_or_glob: PathOrGlob) -> list[Path]:
@@ -95,6 +102,53 @@ def config_numbers(files: list[Path]) -> tuple[list[int], list[str] | None]:
             )
         seen[replica, number] = file
     return numbers, replicas
+
+
+def setting_among(files: list[Path], numbers: list[int]) -> str | None:
+    """The word, if the `numbers` of these files are those of a parameter or a source."""
+    for word, column in _settings_in(files).items():
+        if [int(_NUMBER.findall(label)[-1]) for label in column] == numbers:
+            return word
+    return None
+
+
+def _settings_in(files: list[Path]) -> dict[str, list[str]]:
+    """The parameters and source positions that vary between the names, by the word before each."""
+    found = [
+        {(a or c).lower(): b.replace("p", ".") or d for a, b, c, d in _SETTING.findall(str(file))}
+        for file in files
+    ]
+    words = [x for x in found[0] if is_parameter(x) or x in _SOURCE_WORDS]
+    columns = {word: [own.get(word, "") for own in found] for word in words}
+    return {word: column for word, column in columns.items() if all(column) and len({*column}) > 1}
+
+
+def split_by_settings(files: list[Path]) -> tuple[list[str], dict[tuple[str, ...], list[Path]]]:
+    """Dims for what varies besides the configuration, and the files under each of their labels.
+
+    Sources that move from one configuration to the next are counted within each.
+    """
+    settings = _settings_in(files)
+    plain = [_SETTING.sub(lambda x: _blanked(x, settings), str(file)) for file in files]
+    repeats = set(Counter(plain).values())
+    if len(repeats) > 1 or repeats == {1} or len(set(plain)) == 1:
+        return [], {(): files}
+    columns = {word: column for word, column in settings.items() if word not in _SOURCE_WORDS}
+    if moves := [settings[word] for word in settings if word in _SOURCE_WORDS]:
+        counters: dict[tuple[str, ...], Iterator[int]] = defaultdict(count)
+        ranks = [str(next(counters[key])) for key in zip(plain, *columns.values(), strict=True)]
+        fixed = len(moves) == 1 and len(set(moves[0])) == len(set(ranks))
+        if len(set(ranks)) > 1:
+            columns["src"] = moves[0] if fixed else ranks
+    groups = defaultdict(list)
+    for file, *labels in zip(files, *columns.values(), strict=True):
+        groups[tuple(labels)].append(file)
+    return list(columns), groups
+
+
+def _blanked(match: re.Match[str], words: Container[str]) -> str:
+    word = (match[1] or match[3]).lower()
+    return word if word in words else match[0]
 
 
 def _order(path: Path) -> tuple[list[int], str]:

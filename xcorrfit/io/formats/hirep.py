@@ -23,7 +23,7 @@ from xcorrfit.io.production import (
 from xcorrfit.io.production.records import Label, Values
 from xcorrfit.io.protocol import ReadOptions
 
-_CORRELATOR = re.compile(r"conf #(\d+) +(mass\w*=.*?)=(?=\s|$|[-+]?\d\.\d+e)")
+_CORRELATOR = re.compile(r"conf #(\d+) +(m\w*=.*?)=(?=\s|$|[-+]?\d\.\d+e)")
 _SIZE = re.compile(r"Global size is (\d+)x(\d+)x(\d+)x(\d+)")
 _GAUGE = re.compile(r"\]Configuration (?:from (\S+)|\[(\S+)\] read)")
 _STRAY = re.compile(r"(?:^|conf #.*\s)[-+]?\d\.\d+e\S+\s+[-+]?\d\.\d+e")
@@ -38,13 +38,17 @@ class HiRep(ProductionReader):
 
     def recognises(self, path: Path, head: bytes) -> bool:
         text = head_text(head)
-        if not re.search(r"(?m)^[ \t]*\[(MAIN|SYSTEM|GEOMETRY\w*)\]\[-?\d+\]", text):
+        # mpirun may put its own tag before each line.
+        if not re.search(r"(?m)^(\S*>:)?[ \t]*\[(MAIN|SYSTEM|GEOMETRY\w*)\]\[-?\d+\]", text):
             return False
         # Lines of one job that were picked with grep are a table, which the text reader takes.
         lines = [line for line in text.split("\n")[:-1] if line.strip()]
-        titles = {match and match.groups() for match in map(_CORRELATOR.search, lines)}
-        widths = {len(line.split()) for line in lines}
-        return None in titles or len(titles) < len(lines) or len(widths) != 1 or "_im" in text
+        titles = [match.groups() for match in map(_CORRELATOR.search, lines) if match]
+        if len(titles) < len(lines) or len({len(line.split()) for line in lines}) != 1:
+            return True
+        # So are those of jobs that had one configuration each, and all count 1.
+        again = len(set(titles)) < len(titles) and len({count for count, _ in titles}) > 1
+        return again or "_im" in text or " src " in text
 
     def records(self, path: Path, options: ReadOptions) -> Iterator[Record]:
         # Older versions print the real parts for all masses before the imaginary ones.
@@ -72,7 +76,11 @@ def _lines(path: Path, options: ReadOptions) -> Iterator[tuple[Record, bool]]:
     label: Label | None = None
     # `conf #` counts within a job. `turn` counts its changes, and those of the gauge field.
     counter, turn, job, unmeasured, gauge = None, 0, 0, None, None
+    matrices = 0
     for number, line in lines_of(path):
+        if line.startswith("[CORR_") or " p_in(" in line[:200]:
+            matrices = matrices or number
+            continue
         if line[0] == "[" and not ("onf" in line or "Global" in line or "Traj" in line):
             continue
         if match := _CORRELATOR.search(line, 0, 400):
@@ -105,6 +113,10 @@ def _lines(path: Path, options: ReadOptions) -> Iterator[tuple[Record, bool]]:
             options.warn(f"Left out {path}, line {number}, whose values have no channel's name.")
     if unmeasured:
         options.warn(f"No correlator follows the configuration in {unmeasured}.")
+    if matrices:
+        (options.note if options.key else options.warn)(
+            f"Left out the spin matrices of baryons or vertices, as in {path}, line {matrices}."
+        )
 
 
 @lru_cache(maxsize=2**16)

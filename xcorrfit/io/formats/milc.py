@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from xcorrfit.io.production import (
+    REMARKS,
     ProductionReader,
     Record,
     check_rows,
@@ -87,7 +88,7 @@ def _stanzas(path: Path) -> Iterator[Stanza]:
             if stanza:
                 yield stanza
             stanza, inside, depth = (number, {}, []), True, 0
-        elif line[0] == "#":
+        elif line.startswith(REMARKS):
             continue
         elif stanza is None:
             if line == "..." or re.fullmatch(r"\d+(\s+[-+.\deE]+){1,2}", line):

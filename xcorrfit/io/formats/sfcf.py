@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from xcorrfit.io.production import (
+    REMARKS,
     ProductionReader,
     Record,
     check_rows,
@@ -74,7 +75,7 @@ def _sections(path: Path) -> Iterator[Lines]:
             if section:
                 yield section
             section = [(number, line)]
-        elif section and line[0] != "#":
+        elif section and not line.startswith(REMARKS):
             section.append((number, line))
             check_rows(len(section), number)
         elif line in ("corr", "corr_t"):

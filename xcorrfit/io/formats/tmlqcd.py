@@ -26,6 +26,8 @@ _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _ROW = re.compile(rf"(\d+)\s+(\d+)\s+(\d+)\s+({_NUMBER})\s+({_NUMBER})")
 # As `head`, `tail` or a script writes it between the files that it joins.
 _TITLE = re.compile(r"onlinemeas\.(?:[st](\d+)\.)?(\d+)")
+# As `grep` writes it before each row.
+_PREFIX = re.compile(r"(?m)^\S*onlinemeas\.[\w.]+:(?=\d)")
 
 
 class TmLqcd(ProductionReader):
@@ -35,7 +37,8 @@ class TmLqcd(ProductionReader):
     yields_to_columns = True
 
     def recognises(self, path: Path, head: bytes) -> bool:
-        lines = [x for x in map(str.strip, head_text(head).split("\n")[:2000]) if x[:1].isdigit()]
+        text = _PREFIX.sub("", head_text(head))
+        lines = [x for x in map(str.strip, text.split("\n")[:2000]) if x[:1].isdigit()]
         rows = [match.groups() for line in lines if (match := _ROW.fullmatch(line))]
         if len(rows) < max(2, 0.8 * len(lines)) or {row[1] for row in rows} != {"1"}:
             return False
@@ -72,7 +75,7 @@ def _blocks(path: Path) -> Iterator[tuple[list[Row], Label | None, str | None]]:
     rows: list[Row] = []
     label = source = None
     started = False
-    for number, line in lines_of(path):
+    for number, line in _titled_lines(path):
         fields, title = line.split(), None if line[0].isdigit() else _TITLE.search(line)
         if not title and (line[0] == "#" or not (started or line[0].isdigit())):
             continue
@@ -91,6 +94,15 @@ def _blocks(path: Path) -> Iterator[tuple[list[Row], Label | None, str | None]]:
         started = True
     if rows:
         yield rows, label, source
+
+
+def _titled_lines(path: Path) -> Iterator[tuple[int, str]]:
+    title = None
+    for number, line in lines_of(path):
+        prefix = _PREFIX.match(line)
+        if prefix and prefix[0] != title:
+            yield number, f"# {(title := prefix[0])}"
+        yield number, line[prefix.end() :] if prefix else line
 
 
 def _unfolded(rows: list[Row]) -> Values:

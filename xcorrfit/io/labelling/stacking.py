@@ -14,7 +14,7 @@ from xcorrfit.io.labelling.keys import template
 from xcorrfit.io.labelling.separations import SEPARATION, of_one_length
 from xcorrfit.io.lazy import stack
 from xcorrfit.io.protocol import ReadOptions
-from xcorrfit.io.vocabulary import CONFIG_WORD, listing
+from xcorrfit.io.vocabulary import CONFIG_WORD, is_unnamed, listing
 
 _CONFIG_IN_NAME = re.compile(rf"[/_.]?(?<![a-z]){CONFIG_WORD}[_.-]?(\d+)", re.IGNORECASE)
 _NUMBER_IN_PATH = re.compile(r"(?:^|/)(?:t[_=]?)?(\d{1,15})(?=/|$)")
@@ -49,7 +49,27 @@ def stack_files(
         if bare and len(numbers) > 1 and all(array[i, 0] == n for i, n in enumerate(numbers)):
             options.note("Each file begins with its configuration number, which is no value.")
             stacked[name] = array[:, 1:]
+    _doubt_files(next(iter(stacked.values())), options)
     return stacked
+
+
+def _doubt_files(array: xr.DataArray, options: ReadOptions) -> None:
+    """Warn if the values show that a file is a time or an ensemble, and not a configuration."""
+    if options.dims or options.lazy or array.ndim > 3:
+        return
+    if not (axes := find_axes(array.variable).axes):
+        return
+    if axes[1] == 0 and array.shape[0] >= 8:
+        options.warn(
+            "The values decay from file to file, and only scatter within one, as if each file "
+            "were a time. If so, swap the names: .rename(config='t', t='config')."
+        )
+    elif axes[0] > 0 and is_unnamed(array.dims[axes[0]]) and array.shape[axes[0]] >= 8:
+        options.warn(
+            f"Each file is read as one configuration, but holds {array.shape[axes[0]]} samples. If "
+            "those are the configurations, read the files one by one and join them with "
+            "xarray.concat; if not, name the axes with dims=."
+        )
 
 
 def _under_common_names(
@@ -104,7 +124,8 @@ def _by_bare_numbers(
     """Join rows named like "pion/1010" or "pion/t12", if their values show what is numbered."""
     groups: dict[str, dict[int, str]] = {}
     for name, array in arrays.items():
-        if array.ndim == 1 and not array.coords and (match := _NUMBER_IN_PATH.search(name)):
+        row = array.ndim == 1 or (array.shape[1:] == (2,) and array.shape[0] > 2)
+        if row and not array.coords and (match := _NUMBER_IN_PATH.search(name)):
             rest = (name[: match.start()] + name[match.end() :]).strip("/")
             groups.setdefault(rest, {})[int(match[1])] = name
     for rest, names in groups.items():
@@ -116,13 +137,18 @@ def _by_bare_numbers(
         if len({(arrays[member].dims, arrays[member].shape) for member in members}) > 1:
             continue
         rows = _stacked([arrays[member] for member in members], members, "row", options.lazy)
-        if axes := find_axes(rows.variable).axes:
+        if axes := find_axes(rows.variable[..., 0] if rows.ndim > 2 else rows.variable).axes:
             dims = ("config", "t") if axes == (0, 1) else ("t", "config")
             if rows.dims[1] != dims[0]:
                 options.note(f"The numbers in the names of the arrays are {dims[0]}.")
+                if dims[0] == "config" and re.search(r"(^|/)t[_=]?\d", members[0]):
+                    options.warn(
+                        f"{listing(members, 3)} are read as configurations, but named like "
+                        "sources. If they are on one configuration, average them."
+                    )
                 for member in members:
                     del arrays[member]
-                arrays[rest] = rows.rename(dict(zip(rows.dims, dims, strict=True)))
+                arrays[rest] = rows.rename(dict(zip(rows.dims, dims, strict=False)))
                 arrays[rest].coords[dims[0]] = numbers
     return arrays
 

@@ -3,6 +3,7 @@
 from xcorrfit.io.production.reader import ProductionReader
 from xcorrfit.io.production.records import Record, gauge_label
 from xcorrfit.io.production.streams import (
+    REMARKS,
     check_rows,
     damaged,
     entries_of,
@@ -14,6 +15,7 @@ from xcorrfit.io.production.streams import (
 )
 
 __all__ = [
+    "REMARKS",
     "ProductionReader",
     "Record",
     "check_rows",

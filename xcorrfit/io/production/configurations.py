@@ -155,7 +155,7 @@ def _without_source(path: Path) -> str:
 def _by_names(files: Files, options: ReadOptions) -> dict[Path, Label]:
     """Names may differ in the source, the channels or the series, besides the configuration."""
     names = {path: re.sub(r"\.(gz|bz2|xz)$", "", _without_source(path)) for path in files}
-    names = _without_source_times(names, files)
+    names = _without_explained_numbers(names, files)
     families: dict[str, list[Path]] = defaultdict(list)
     for path, name in names.items():
         families[re.sub(r"\d+", "0", name)].append(path)
@@ -174,20 +174,35 @@ def _by_names(files: Files, options: ReadOptions) -> dict[Path, Label]:
         found = dict(zip(distinct, zip(chains, numbers, strict=True), strict=True))
         labels |= {path: found[names[path]] for path in paths}
     if len(set(labels.values())) == 1 and len(families) == 1:
-        options.warn("The names differ only in a source's number, so this is one configuration.")
+        options.warn("The names differ only in a source or a channel: this is one configuration.")
     return labels
 
 
-def _without_source_times(names: dict[Path, str], files: Files) -> dict[Path, str]:
-    """`names`, less a number that has no mark but is in every file the time of its source."""
-    parts = {path: re.split(r"(\d+)", name) for path, name in names.items()}
-    times = {path: re.findall(r"\d+", str(own[0].record.source)) for path, own in files.items()}
-    if not all(times.values()) or len({found[-1] for found in times.values()}) == 1:
-        return names
-    for at in range(-2, -min(map(len, parts.values())), -2):
-        if all(int(parts[path][at]) == int(times[path][-1]) for path in names):
-            return {path: "".join(own[:at] + own[at + 1 :]) for path, own in parts.items()}
-    return names
+def _without_explained_numbers(names: dict[Path, str], files: Files) -> dict[Path, str]:
+    """`names`, less the numbers that have no mark, but that the contents show to be no label."""
+    parts = [re.split(r"(\d+)", name) for name in names.values()]
+    records = [files[path][0].record for path in names]
+    places = range(-2, -min(map(len, parts)), -2)
+    columns = {at: [int(own[at]) for own in parts] for at in places}
+    columns = {at: column for at, column in columns.items() if len(set(column)) > 1}
+    positions = [map(int, re.findall(r"\d+", str(record.source))) for record in records]
+    coordinates = list(map(list, zip(*positions, strict=False)))
+    channels, fields = [(x.name, x.kind) for x in records], [x.field for x in records]
+    explained = [at for at, column in columns.items() if column in coordinates]
+    explained += [at for at, column in columns.items() if _fixes(channels, column)]
+    rest = [at for at in columns if at not in explained]
+    # Of several that remain, a job's number goes, and so does one that changes on one gauge field.
+    if chain := [at for at in rest if not re.search(r"(?i)job(id)?[_.-]?$", parts[0][at - 1])]:
+        steady = [at for at in chain if records[0].source and _fixes(fields, columns[at])]
+        explained += [at for at in rest if at not in (steady or chain)]
+    for own in parts:
+        for at in explained:
+            own[at] = ""
+    return dict(zip(names, map("".join, parts), strict=True))
+
+
+def _fixes(keys: Sequence[Hashable], numbers: list[int]) -> bool:
+    return len(set(zip(keys, numbers, strict=True))) == len(set(keys))
 
 
 def _series(families: Mapping[str, list[Path]], options: ReadOptions) -> list[str]:

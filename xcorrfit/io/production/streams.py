@@ -17,6 +17,8 @@ from xcorrfit.io.production.records import Values
 PIECE = 2**20
 LONGEST_LINE = 2**24
 MOST_ROWS = 2**16
+# A comment, and the title that `tail` puts between the files that it joins.
+REMARKS = ("#", "==> ")
 _EXPONENTIAL = re.compile(r"[+-]?\d\.(\d*)([eE][+-]?\d{0,2})?\d?")
 
 

@@ -1,5 +1,6 @@
 """Configurations that are stacked one after another, with no column to number them."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xcorrfit.io.evidence.verdict import find_axes, is_imaginary_part
+from xcorrfit.io.evidence.verdict import ONE_CURVE, find_axes, is_imaginary_part
 from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.text.counting import counts, is_whole
 from xcorrfit.io.text.table import Table
@@ -22,6 +23,8 @@ def with_times(table: Table, options: ReadOptions) -> Table:
     if named or table.words or table.width > 2 or is_whole(table.numbers[:, 0]):
         return table
     starts = np.flatnonzero(np.diff(table.lines, prepend=-1) > 1)
+    if len(starts) == 1 and (length := _stated_length(table, options)):
+        starts = np.arange(0, len(table.lines), length)
     if len(starts) < 2 or starts[1] < 4 or counts(table.column(0)[: starts[1]]):
         return table
     length, blocks = starts[1], min(len(table.lines) // starts[1], 256)
@@ -30,10 +33,22 @@ def with_times(table: Table, options: ReadOptions) -> Table:
         return table
     if table.width == 2 and not is_imaginary_part(grid[..., 0].real, grid[..., 1].real):
         return table
-    options.note("Empty lines or comments part the values into blocks, one for each configuration.")
+    options.note(f"The values come in blocks of {length}, one for each configuration.")
     rows = np.arange(len(table.lines))
     times = rows - starts[np.searchsorted(starts, rows, side="right") - 1]
     return replace(table, numbers=np.column_stack([times, table.numbers]), bare=frozenset({0}))
+
+
+def _stated_length(table: Table, options: ReadOptions) -> int | None:
+    """The times in a block, by a first line "N T" or by the period, if the values repeat so."""
+    first = next(iter(table.remarks.values()), "").strip("# ").split()[:2]
+    counted = all(map(str.isdecimal, first)) and math.prod(map(int, first)) == len(table.lines)
+    length = int(first[1]) if counted and first[1:] else options.period
+    if not length or len(table.lines) % length or len(table.lines) == length:
+        return None
+    # A multiple of the true length would pass as well: its rows hold several curves.
+    shape = np.log(np.abs(table.numbers[:, 0].reshape(-1, length)).mean(axis=0) + 1e-300)
+    return length if np.abs(np.diff(shape)).sum() < ONE_CURVE * np.ptp(shape) else None
 
 
 def number_blocks(times: Codes, labels: NDArray[Any], lines: NDArray[np.int64]) -> Codes:

@@ -26,6 +26,11 @@ _INLINE_COMMENT = re.compile(r"[ \t,;][#!](?<![^ \t,;][,;][#!])(?!(?<=[a-z] #)\d
 # MATLAB's 1+2i, Julia's 1 + 2im, and 1+i(2).
 _IMAGINARY_UNIT = re.compile(rf"(?<=[\d.]) ?([+-]) ?(?:({_UNSIGNED})im?(?!\w)|i\*?\(({_REAL})\))")
 _COLON = re.compile(r"(?m)^([ \t]*\d+)(?::(?=[ \t]+[+-]?[\d.])|\|(?=[^|\s]+ +[+-]?\d[^|\n]*$))")
+# "C(3) = 0.5", and the file's name that grep puts before a row.
+_INDEXED = re.compile(
+    r"(?m)^([ \t]*[a-zA-Z]\w*)[(\[] *(?:t ?= *)?(\d+) *[)\]] *[=:]"
+    r"|^((?=[^\s:]*[./_]\d{3})[a-zA-Z./][^\s:]*):(\d+)(?=[ \t])"
+)
 _ASSIGNMENT = re.compile(r"([^\s=,;]+)[ \t]*=[ \t]*([^\s=,;]+)[ \t,;]*")
 _LOST_EXPONENT = re.compile(r"[+-](?<=\d[+-])\d{3}(?![\w.])")
 _QUOTED_COMMA = re.compile(r'"([+-]?\d+),(\d+(?:[eEdD][+-]?\d+)?)"')
@@ -36,8 +41,8 @@ _SWAP = str.maketrans(",.", ".,")
 class Dialect:
     """`delimiter` is None for white space; `brackets` is gvar's [a, b]; `pairs` C++'s (re,im).
 
-    `unit_i` is 1+2i, `colon` is "12: 0.5", and `keys` are the names in "t=12 C=0.5". Under
-    a header of so many `cells`, an empty one is a missing value.
+    `unit_i` is 1+2i, `colon` is "12: 0.5", `indexed` is "C(12) = 0.5", and `keys` are the names
+    in "t=12 C=0.5". Under a header of so many `cells`, an empty one is a missing value.
     """
 
     delimiter: str | None = None
@@ -47,6 +52,7 @@ class Dialect:
     quoted_commas: bool = False
     unit_i: bool = False
     colon: bool = False
+    indexed: bool = False
     keys: tuple[str, ...] = ()
     cells: int = 0
 
@@ -58,6 +64,8 @@ class Dialect:
             text = re.sub(row, lambda match: " ".join(match.groups()), text)
         if self.colon:
             text = _COLON.sub(r"\1 ", text)
+        if self.indexed:
+            text = _INDEXED.sub(r"\1\3 \2\4 ", text)
         if self.unit_i:
             text = _IMAGINARY_UNIT.sub(r"\1\2\3j", text).replace("++", "+")
         if self.pairs:
@@ -170,7 +178,7 @@ def sniff(everything: list[str]) -> Dialect:
         options.append(Dialect(brackets=True))
     if all(";" in line.rstrip("; \t") and "#" not in line for line in lines[-3:]):
         options = [option for option in options if option.delimiter == ";"]
-    for flag, pattern in (("unit_i", _IMAGINARY_UNIT), ("colon", _COLON)):
+    for flag, pattern in (("unit_i", _IMAGINARY_UNIT), ("colon", _COLON), ("indexed", _INDEXED)):
         if 2 * sum(pattern.search(line) is not None for line in lines) > len(lines):
             spelling: dict[str, Any] = {flag: True}
             options = [replace(option, **spelling) for option in options]

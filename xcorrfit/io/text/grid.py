@@ -16,7 +16,7 @@ from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.text.blocks import Codes, number_blocks, stated_numbers
 from xcorrfit.io.text.plan import Plan
 from xcorrfit.io.text.table import Table
-from xcorrfit.io.vocabulary import PARTS, is_parameter, is_setting, listing
+from xcorrfit.io.vocabulary import PARTS, is_parameter, is_setting, is_source, listing
 
 Index = dict[str, Codes]
 Labels = dict[str, Any]
@@ -42,6 +42,8 @@ def fill_grid(table: Table, plan: Plan, options: ReadOptions) -> dict[str, xr.Da
         options.note("The configurations are not in the order of their numbers, and are sorted.")
     coords = _merge_replicas(codes, labels)
     coords |= _demote(codes, labels, channels, options)
+    for name in filter(is_source, set(labels) if "config" in codes else ()):
+        coords |= _number_sources(name, codes, labels)
     present = {*codes, *([plan.along] if plan.across else [])}
     if plan.across and plan.along in codes:
         raise ValueError(f"a column and the row both lie along {plan.along}. Check columns=.")
@@ -126,6 +128,18 @@ def _demote(codes: Index, labels: Labels, channels: list[str], options: ReadOpti
             continue
         del codes[name], labels[name]
     return coords
+
+
+def _number_sources(name: str, codes: Index, labels: Labels) -> Labels:
+    """Count sources within each configuration, if all have as many but at other positions."""
+    ranks = pd.Series(codes[name]).groupby(codes["config"]).rank("dense").astype(np.intp) - 1
+    counts = ranks.groupby(codes["config"]).max() + 1
+    if counts.nunique() > 1 or counts[0] in (1, len(labels[name])):
+        return {}
+    positions = np.empty((len(counts), counts[0]), labels[name].dtype)
+    positions[codes["config"], ranks] = labels[name][codes[name]]
+    codes[name], labels[name] = ranks.to_numpy(), np.arange(counts[0])
+    return {f"{name}_position": (("config", name), positions)}
 
 
 def _host(name: str, codes: Index, labels: Labels) -> str | None:

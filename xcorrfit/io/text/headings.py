@@ -16,10 +16,11 @@ from xcorrfit.io.vocabulary import CLUTTER, CONFIG_WORD, listing
 # The label that the words of a heading make, as against its numbers.
 WORDS, MOST_FIELDS = "words", 32
 _NUMBER = r"(?:(?<![^\W_])[+-]|-(?=\d\.\d))?(?:[1-9]?\d\.\d+|\d+)(?:[eE][+-]?\d+)?"
-_NAME = r"[^\W\d_]+(?:_?\d(?=[\s=:]+[+-]?\d))?"
+# The digits of "g5 0.1" and "P5P5" belong to the name.
+_NAME, _PAIR = r"[^\W\d_]+(?:_?\d(?=[\s=:]+[+-]?\d))?", r"(?:[^\W\d_]\d){2}\b"
 # "momentum: p100", "mass 0.1", "p = (1, 0, 0)", or a word with no number.
 _KEY, _NUMBERS = rf"(?:({_NAME}) *[:=] *(?=[^\W\d_]+\d))?", rf"{_NUMBER}(?:[ ,]+{_NUMBER})*"
-_FIELD = re.compile(rf"{_KEY}({_NAME}|)[\W_]*?({_NUMBERS})|({_NAME})")
+_FIELD = re.compile(rf"(?!{_PAIR}){_KEY}({_NAME}|)[\W_]*?({_NUMBERS})|({_PAIR}|{_NAME})")
 _COUNT = re.compile(
     rf"(?i)(?<![a-z]){CONFIG_WORD}[\W_]*(?:n[or]|num|number|id)?[\W_]*(\d{{1,15}})|^(\d{{1,15}})$"
     r"|^\W*t[ =:]*(\d{1,15})$"
@@ -47,7 +48,8 @@ def labelled(tables: list[Table], options: ReadOptions) -> tuple[list[Table], pd
     rows = pd.Series(np.diff([*starts, len(lines)]), fields.index)
     tables = [replace(table, stated=stated) for table in tables]
     numbers = {line: number for line, number, _ in stated.get("config", ())}
-    keys = pd.DataFrame({"config": numbers}, fields.index)
+    counters = (fields[name] for name in fields if _are_trajectories(fields[name]))
+    keys = pd.DataFrame({"config": numbers or next(counters, {})}, fields.index)
     for name in sorted(fields, key=lambda x: (not vocabulary.is_parameter(x), x != WORDS)):
         if (role := _role(fields[name], rows, keys, tables[0])) == "label":
             keys[name] = fields[name]
@@ -117,9 +119,18 @@ def _role(values: pd.Series, rows: pd.Series, keys: pd.DataFrame, table: Table) 
 
 def _like_a_chain(values: pd.Series) -> bool:
     """Whether labels never recur, and are many or climb as the numbers of trajectories do."""
-    numbers = pd.to_numeric(values, errors="coerce")
-    climbs = is_whole(numbers.to_numpy()) and numbers.is_monotonic_increasing
-    return bool(values.is_unique and (len(values) >= 10 or (climbs and numbers.max() >= 10)))
+    return values.is_unique and (len(values) >= 10 or _climbs(values, 10))
+
+
+def _are_trajectories(values: pd.Series) -> bool:
+    """Whether labels are so many, and climb so far, that they number nothing else."""
+    coupling = re.match(r"(?i)k|beta|mass|mom|n?smear|[mp]$", str(values.name))
+    return len(values) >= 10 and not coupling and _climbs(values, max(100, 2 * len(values)))
+
+
+def _climbs(values: pd.Series, height: int) -> bool:
+    numbers = pd.to_numeric(values, errors="coerce").to_numpy()
+    return bool(is_whole(numbers) and (np.diff(numbers) > 0).all() and numbers[-1] >= height)
 
 
 def _counts_configurations(values: pd.Series, table: Table) -> bool:

@@ -28,6 +28,9 @@ def roles_of(names: list[str], table: Table) -> list[str | None]:
     elif "r" in letters and "i" in letters and not holds_labels(table, letters.index("i")):
         roles[letters.index("i")] = "im"
     counters = [i for i, name in enumerate(names) if is_counter(name) and holds_labels(table, i)]
+    matrix = [set(table.column(letters.index(x))) for x in "ij" if x in letters]
+    if matrix[1:] and matrix[0] == matrix[1]:
+        counters = [i for i in counters if letters[i] != "i"]
     if counters and "config" not in roles:
         numbers_rows = "t" in roles and table.distinct(counters[-1]) == len(table.lines)
         if table.distinct(counters[-1]) > 1 and not numbers_rows:

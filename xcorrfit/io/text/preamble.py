@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 from xcorrfit.io.text import dialect as spelling
 from xcorrfit.io.text.dialect import COMMENT, RULE, Dialect, is_measurement, is_number, is_word
@@ -93,15 +94,16 @@ def _lines(text: str) -> Iterator[tuple[int, int, str]]:
 def _settings(rows: dict[int, Row]) -> set[int]:
     """The lines such as "mass 0.1", which are short, and fewer than the rows beneath them."""
     kinds = Counter("" if is_number(row[0]) else row[0] for row in rows.values() if row)
-    return {
-        n
-        for n, row in rows.items()
-        if 2 <= len(row) <= (6 if len(row[0]) > 3 else 2)
-        and (meaning(row[0]) == "config" or (is_parameter(row[0]) and row[0].isalpha()))
-        and kinds[row[0]] < max(kinds.values())
-        and (len(row) == 2 or kinds[""] == max(kinds.values()))
-        and is_number(row[1])
-    }
+    most = max(kinds.values(), default=0)
+
+    def is_setting(name: str, *values: str) -> bool:
+        if name[-1:] in ":=" and name[:-1].isalpha() and 4 * kinds[name] <= kinds[""]:
+            return True
+        known = meaning(name) == "config" or (is_parameter(name) and name.isalpha())
+        short = len(values) == 1 or (len(name) > 3 and len(values) < 6 and kinds[""] == most)
+        return known and short and kinds[name] < most and is_number(values[0])
+
+    return {n for n, row in rows.items() if len(row) > 1 and is_setting(*row)}
 
 
 def _body(rows: list[Row]) -> list[Row]:
@@ -153,7 +155,9 @@ def _is_data(row: Row, body: list[Row], words: tuple[int, ...], below: list[Row]
 
 
 def _has_lost_its_values(row: Row, width: int, below: list[Row]) -> bool:
-    """Whether a short row begins a count that the next two rows go on with."""
-    columns = zip(row, *below[:2], strict=False) if len(row) < width and below[1:] else ()
-    counts = [list(map(int, x)) for x in columns if all(map(str.isdecimal, x))]
-    return any(b - a == c - b > 0 for a, b, c in counts)
+    """Whether a short row begins a count that goes on into the first two whole rows."""
+    whole = [i for i, other in enumerate(below) if len(other) == width][1:2]
+    columns = zip(row, *below[: whole[0] + 1], strict=False) if len(row) < width and whole else ()
+    counts = (x for x in columns if all(map(str.isdecimal, x)))
+    steps = [{int(b) - int(a) for a, b in pairwise(x)} for x in counts]
+    return any(len(own) == 1 and min(own) > 0 for own in steps)

@@ -190,12 +190,13 @@ def _which_layout(s: Survey, fits: dict[str, Fit]) -> str:
     if len(s.values) == 1:
         return (
             f"it is one column of {len(s.table.lines)} numbers, with nothing to mark the times. If "
-            "it is one configuration, give dims=('t',); otherwise add a column for t."
+            "it is one configuration, give dims=('t',); if each has all times, give period=; "
+            "otherwise add a column for t."
         )
     seen = "; and ".join(fit.evidence for fit in fits.values() if fit.evidence) or s.shape.seen
     ways = "; ".join(f"for {name}, give {x.argument}" for name, x in fits.items() if x.argument)
     few = " If it is one configuration, name its columns; averages with errors cannot be fitted."
-    return f"nothing settles its layout: {seen}. F{ways[1:]}.{few * (len(s.values) < 4)}"
+    return f"nothing settles its layout: {seen}. F{ways[1:]}.{few * (len(s.values) < 7)}"
 
 
 def _advice(s: Survey, plan: Plan | None) -> str:

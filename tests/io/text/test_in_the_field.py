@@ -1,0 +1,95 @@
+"""Layouts that measurement programs and shell pipelines write."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import xcorrfit
+from tests.io.layouts import correlator
+from xcorrfit.io.read import read
+
+PION, RHO = correlator(12, 8), correlator(12, 8, seed=1, mass=0.6)
+NOISE = PION * np.random.default_rng(1).normal(size=PION.shape) / 100
+
+
+def blocks(row, title="", values=PION):
+    """A `title` and rows for each configuration i, numbered c."""
+    return "".join(
+        title.format(i=i, c=1000 + 10 * i)
+        + "".join(row.format(c=1000 + 10 * i, t=t, x=x, y=NOISE[i, t]) for t, x in enumerate(own))
+        for i, own in enumerate(values)
+    )
+
+
+@pytest.mark.parametrize(
+    ("row", "title"),
+    [
+        ("C({t}) = {x}\n", ""),
+        ("corr[{t}] = {x} {y}\n", ""),
+        ("corr.{c}.dat:{t} {x}\n", ""),
+        ("{t} {x}\n", "==> pion_{c}.dat <==\n"),
+        ("{t} {x}\n", "# g5 {c}\n"),
+        ("{t} {x}\n", "# ckpoint.{c} src 0 0 0 {i}\n"),
+        ("{t} {x} {y}\n", "STARTPROP\nMASSES: 0.01 0.01\nSOURCE: CORNER\n"),
+    ],
+)
+def test_stacked_blocks(row, title, save):
+    assert_array_equal(read(save(blocks(row, title))), PION + 1j * NOISE * ("y" in row))
+
+
+def test_many_couplings_are_no_trajectories(save):
+    assert read(save(blocks("{t} {x}\n", "# kappa {c}\n"))).sizes["kappa"] == 12
+
+
+def test_gamma_matrices_name_their_channels(save):
+    found = read(
+        save(
+            f"# P5P5\n{blocks('{t} {x}|')}# V1V1\n{blocks('{t} {x}|', '', RHO)}".replace("|", "\n")
+        )
+    )
+    assert_array_equal(found[["P5P5", "V1V1"]].to_dataarray(), [PION, RHO])
+
+
+def test_a_list_of_the_times_above_the_rows(save):
+    top = "1\n1\n8\n12\n" + "".join(f"{t + 1} {t}\n" for t in range(8))
+    rows = (f"{i + 1} {t + 1} {x}\n" for (i, t), x in np.ndenumerate(PION))
+    assert_array_equal(read(save(top + "".join(rows))), PION)
+
+
+def test_one_column_is_cut_by_its_header_or_the_period(save):
+    column = blocks("{x}\n")
+    assert_array_equal(read(save(f"12 8\n{column}")), PION)
+    assert_array_equal(read(save(column), period=8), PION)
+    for period in (None, 16, 12, 4):
+        with pytest.raises(ValueError, match="one column of 96 numbers"):
+            read(save(column), period=period)
+
+
+def test_columns_named_for_momenta_are_no_configurations(save):
+    rows = (f"{t} {' '.join(map(str, PION[:4, t]))}\n" for t in range(8))
+    found = read(save("# t p0 p1 p2 p3\n" + "".join(rows)))
+    assert_array_equal(found.to_dataarray(), PION[:4, None])
+
+
+def test_unnamed_columns_that_fan_out_are_doubted(save):
+    masses = np.concatenate([correlator(1, 12, k, mass=k / 10) for k in range(6, 11)])
+    with pytest.warns(UserWarning, match="fan out in order"):
+        read(save("".join(f"{t} {' '.join(map(str, x))}\n" for t, x in enumerate(masses.T))))
+
+
+def test_i_and_j_index_a_matrix(save):
+    matrix = np.array([[PION, RHO], [RHO, 2 * PION]]).transpose(2, 0, 1, 3)
+    rows = (f"{i} {j} {t} {x}\n" for (_, i, j, t), x in np.ndenumerate(matrix))
+    found = read(save("# i j t C\n" + "".join(rows)))
+    assert_array_equal(found.transpose("config", "i", "j", "t"), matrix)
+
+
+def test_sources_that_move_are_counted_on_each_configuration(save):
+    values = np.stack([PION, correlator(12, 8, seed=2)], axis=-1)
+    rows = (f"{i},{i + 16 * s},{t},{x}\n" for (i, t, s), x in np.ndenumerate(values))
+    found = read(save("cfg,tsrc,t,C\n" + "".join(rows)))
+    assert_array_equal(found, values)
+    assert_array_equal(found["tsrc_position"][3], [3, 19])
+    fits = found.corrfit.fit("exp", t=(1, 4), n_calibration=19)
+    assert np.abs(fits["energy"] - 0.4).max() < 0.03
+    xcorrfit.save(fits, save("", "fits.nc"))

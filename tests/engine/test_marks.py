@@ -52,6 +52,23 @@ def test_a_doubt_follows_its_own_channel(folded, step, expected):
     assert doubted(step(folded(BOTH))) == expected
 
 
+@pytest.mark.parametrize("held", [xr.DataArray.compute, lambda x: x.chunk(p=1)])
+@pytest.mark.parametrize(
+    ("step", "expected"),
+    [
+        (lambda x: -x.real.astype(float), [False, True]),
+        (lambda x: (x + 2 * x).where(x.t > 2).sel(p=[0.2, 0.0]), [True, False]),
+        (lambda x: x.mean("p"), [True]),
+        (lambda x: (2 * x).corrfit.bin(2) / 2, [False, True]),
+    ],
+)
+def test_a_doubt_survives_arithmetic(held, step, expected, tmp_path):
+    data = step(held(BOTH).corrfit.fold())
+    assert doubted(data) == expected
+    data.corrfit.save(tmp_path / "data.nc")
+    assert doubted(xr.load_dataarray(tmp_path / "data.nc")) == expected
+
+
 def test_each_variable_of_a_tree_has_its_own_doubt_in_a_file_too(folded, tmp_path):
     tree = folded(xr.DataTree.from_dict({"A": xr.Dataset({"good": GOOD, "bad": BAD})}))
     assert doubted(tree) == [False, True]
@@ -99,7 +116,16 @@ def test_samples_are_compared_with_their_true_errors(folded):
     noisy = xcorrfit.synthetic(40, t=range(32), period=32, spread=0.3)
     samples = xr.concat([noisy, BAD], "p").corrfit.jackknife()
     for given in (samples, samples.drop_attrs()):
-        assert doubted(folded(given).corrfit.from_jackknife()) == [False, True]
+        restored = folded(given).corrfit.from_jackknife()
+        assert doubted(restored) == [False, True]
+        assert doubted(2 * restored)[0] is False
+
+
+def test_a_doubt_that_was_withdrawn_stays_so_once_the_check_has_run():
+    noisy = xcorrfit.synthetic(40, t=range(32), period=32, spread=0.3)
+    lazy = noisy.corrfit.jackknife().drop_attrs().chunk().corrfit.fold()
+    assert doubted(lazy) == [True]
+    assert doubted(2 * lazy.corrfit.from_jackknife()) == [False]
 
 
 def test_sound_data_is_left_unmarked():
@@ -124,6 +150,11 @@ def test_a_matrix_that_is_not_hermitian_is_doubted(held, sign, recwarn):
     assert doubted(symmetric.sel(source="b", sink="b"), "not_hermitian") == [False]
     for given in (data, symmetric):
         assert doubted(given.corrfit.gevp(1, 3), "not_hermitian") == [wrong, wrong]
+
+
+def test_an_imaginary_matrix_is_called_one():
+    with pytest.warns(UserWarning, match="on its diagonal, the signal is in the imaginary part"):
+        (1j * matrix(1)).corrfit.symmetrize()
 
 
 @pytest.mark.filterwarnings("ignore:The GEVP")

@@ -47,8 +47,8 @@ ADVICE = {
     ),
     Status.NOT_CONVERGED: "Check the function and the range; try a guess, fewer states, or priors.",
     Status.DEGENERATE: (
-        "Fit fewer states or parameters, start the range earlier, or give priors. A poor guess, or "
-        "a function that cannot have the data's sign or shape, can also cause this."
+        "Fit fewer states or parameters, start the range earlier, or give priors. A poor guess, a "
+        "wrong period, or a function that cannot have the data's sign or shape can also cause this."
     ),
     Status.NOTHING_TO_AVERAGE: "The summary of the scan says why each fit failed.",
 }

@@ -121,6 +121,11 @@ class _Comparison:
 def _not_hermitian(found: Disagreement) -> str:
     where = [f"{dim}={label!r}" for dim, label in found.labels.items()]
     where += [] if np.isnan(found.t) else [f"t={found.t:g}"]
+    if found.labels["source"] == found.labels["sink"]:
+        return (
+            f"The matrix is not Hermitian: at {', '.join(where)}, on its diagonal, the signal is "
+            "in the imaginary part, which is dropped. Pass data.imag, or rotate the phase."
+        )
     return (
         f"The matrix is not Hermitian: at {', '.join(where)} it holds {found.first:.4g}, which is "
         f"averaged with {found.second:.4g} from its mirror image, many errors away. That can mix "

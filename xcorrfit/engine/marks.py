@@ -2,13 +2,17 @@
 
 A coordinate would follow the data best, but `xr.concat` and `xr.Dataset` raise where coordinates
 differ. So the doubts are kept beside the labels that they concern: in an attribute, which only
-doubtful data has, or for chunked data, whose doubts are not yet known, in its `encoding`.
+doubtful data has, or for chunked data, whose doubts are not yet known, in its `encoding`. Where
+arithmetic has dropped that, the check is still part of the Dask graph, and is found there.
 """
 
 import json
-from collections.abc import Hashable, Iterable, Mapping
+import operator
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 import pandas as pd
@@ -26,6 +30,9 @@ SURE = 32
 
 ALWAYS = 1 + (1 << SURE)
 
+_CHECKS: "WeakValueDictionary[str, _Seen]" = WeakValueDictionary()
+"""By the name of its layer, each check that some graph still holds."""
+
 
 def holds_samples(data: xr.DataArray) -> bool:
     """Whether `data` still bears the mark that `jackknife` gave it."""
@@ -33,7 +40,7 @@ def holds_samples(data: xr.DataArray) -> bool:
 
 
 def bears_marks(data: xr.DataArray) -> bool:
-    return NAME in data.attrs or NAME in data.encoding or holds_samples(data)
+    return NAME in data.attrs or bool(_pending(data)) or holds_samples(data)
 
 
 def carried(data: xr.DataArray, keep: Iterable[Hashable]) -> xr.Variable:
@@ -45,10 +52,30 @@ def carried(data: xr.DataArray, keep: Iterable[Hashable]) -> xr.Variable:
 
 def held(data: xr.DataArray) -> xr.Variable:
     """The doubts that `data` is marked with, over its dims; lazy only if the data is."""
+    found = [_resolved(mark, data) for mark in _pending(data)]
     if isinstance(text := data.attrs.get(NAME), str):
-        return _Mark.parsed(text).on(data)
-    if not isinstance(mark := data.encoding.get(NAME), _Mark) or mark.seen is None:
-        return xr.Variable((), np.int64(0))
+        found.append(_Mark.parsed(text).on(data))
+    return reduce(operator.or_, found) if found else xr.Variable((), np.int64(0))
+
+
+def _pending(data: xr.DataArray) -> list["_Mark"]:
+    """The marks made on chunked data, less those that a later one has taken the place of."""
+    layers = _layers(data.variable) if _CHECKS else ()
+    found = {name: seen.mark for name in layers if (seen := _CHECKS.get(name)) and seen.mark}
+    if isinstance(own := data.encoding.get(NAME), _Mark):
+        found[own.layer] = own
+    bits = [mark.bits for mark in found.values()]
+    earlier = {name for x in bits for name in _layers(x) if name != x.data.name}
+    return [mark for mark in found.values() if mark.bits.data.name not in earlier]
+
+
+def _layers(variable: xr.Variable) -> Collection[str]:
+    return getattr(variable.__dask_graph__(), "layers", ())
+
+
+def _resolved(mark: "_Mark", data: xr.DataArray) -> xr.Variable:
+    if mark.seen is None or mark.layer in _layers(data.variable):
+        return mark.on(data)
     seen = replace(mark, bits=xr.Variable(mark.bits.dims, mark.seen.bits.copy())).on(data)
     if (seen.values >= 0).all():
         return seen
@@ -77,13 +104,15 @@ def marked(data: xr.DataArray, bits: xr.Variable) -> xr.DataArray:
     found = map_batches(seen, inputs, bits.sizes, {"bits": ((), np.int64), "zero": ((), np.int8)})
     # Whoever computes the data runs the check too.
     data = data.copy(deep=False, data=(data.variable + xr.Variable(bits.dims, found["zero"])).data)
-    data.encoding[NAME] = replace(_Mark.of(data, xr.Variable(bits.dims, found["bits"])), seen=seen)
+    mark = _Mark.of(data, xr.Variable(bits.dims, found["bits"]))
+    data.encoding[NAME] = seen.mark = replace(mark, seen=seen, layer=found["zero"].name)
+    _CHECKS[seen.mark.layer] = seen
     return data
 
 
 def passed_on(data: xr.DataArray, result: xr.DataArray, *, sure: bool = False) -> xr.DataArray:
     """`result` with the doubts of `data`; if `sure`, without those that samples would explain."""
-    if NAME not in data.attrs and NAME not in data.encoding:
+    if NAME not in data.attrs and not _pending(data):
         return result
     bits = held(data)
     return marked(result, (bits >> SURE) * ALWAYS if sure else bits)
@@ -92,12 +121,12 @@ def passed_on(data: xr.DataArray, result: xr.DataArray, *, sure: bool = False) -
 def settled(data: Correlators) -> Correlators:
     """With the doubts of chunked data found now, and put where a file can keep them."""
     if isinstance(data, xr.DataTree):
-        pending = any(NAME in x.encoding for node in data.subtree for x in node.data_vars.values())
+        pending = any(_pending(x) for node in data.subtree for x in node.data_vars.values())
         return data.map_over_datasets(lambda node: settled(node.copy())) if pending else data
     if isinstance(data, xr.Dataset):
-        arrays = {n: settled(x).variable for n, x in data.data_vars.items() if NAME in x.encoding}
+        arrays = {n: settled(x).variable for n, x in data.data_vars.items() if _pending(x)}
         return data.assign(arrays) if arrays else data
-    return marked(data, held(data).compute()) if NAME in data.encoding else data
+    return marked(data, held(data).compute()) if _pending(data) else data
 
 
 def any_of(bits: xr.Variable, dims: Iterable[Hashable]) -> xr.Variable:
@@ -116,11 +145,12 @@ def any_of(bits: xr.Variable, dims: Iterable[Hashable]) -> xr.Variable:
     return union
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class _Seen:
     """Notes the doubts as chunks are computed, so that loaded data need not be read again."""
 
     bits: Array  # -1 until then
+    mark: "_Mark | None" = None
 
     def __call__(self, shape: tuple[int, ...], bits: Array, position: Array) -> dict[str, Array]:
         if self.bits.flags.writeable:
@@ -130,6 +160,9 @@ class _Seen:
     def __dask_tokenize__(self) -> Any:
         return NAME, self.bits.shape
 
+    def __reduce__(self) -> Any:
+        return _Seen, (self.bits,)  # a worker has no use for the mark, which holds a graph
+
 
 @dataclass(frozen=True, eq=False)
 class _Mark:
@@ -138,6 +171,7 @@ class _Mark:
     bits: xr.Variable
     labels: Mapping[str, list[str]]
     seen: _Seen | None = None
+    layer: str = ""
 
     @classmethod
     def of(cls, data: xr.DataArray, bits: xr.Variable) -> "_Mark":

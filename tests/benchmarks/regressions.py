@@ -73,9 +73,9 @@ def fitted_pairs(noise, count, draws=999):
 def measured_pairs(noise, count, tau_int=0.5, stretch=1):
     """The same, measured directly. The pion's error matters as much as the other's."""
     rng, found = np.random.default_rng(2), {}
-    memory = (2 * tau_int - 1) / (2 * tau_int + 1)
-    for label in ENSEMBLES.ensemble.values.tolist():
-        own = ENSEMBLES.sel(ensemble=label)
+    taus = np.broadcast_to(tau_int, ENSEMBLES.n.shape)
+    for label, tau in zip(ENSEMBLES.ensemble.values.tolist(), taus, strict=True):
+        own, memory = ENSEMBLES.sel(ensemble=label), (2 * tau - 1) / (2 * tau + 1)
         z = rng.standard_normal((stretch * own.n.item(), count, 2)) @ [[1, 0.5], [0, 0.75**0.5]]
         for n in range(1, len(z)):
             z[n] = memory * z[n - 1] + (1 - memory**2) ** 0.5 * z[n]
@@ -123,8 +123,8 @@ def continuum(count):
     """A chiral and continuum fit: six ensembles of 12 to 60 configurations, the pion measured."""
     for noise in SYNTHETIC:
         report(f"{noise}, direct", continuum_trials(measured_pairs(noise, count)), CONTINUUM)
-    chains = measured_pairs("gaussian", count, tau_int=2, stretch=8)
-    report("direct, 8 N, tau_int = 2", continuum_trials(chains), CONTINUUM)
+    chains = measured_pairs("gaussian", count, tau_int=[4, 4, 2, 2, 0.5, 0.5], stretch=8)
+    report("direct, 8 N, tau_int 4 to 0.5", continuum_trials(chains), CONTINUUM)
     for noise in (*SYNTHETIC, "pion"):
         report(f"{noise}, per_config", continuum_trials(fitted_pairs(noise, count)), CONTINUUM)
 

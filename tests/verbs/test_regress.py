@@ -5,6 +5,7 @@ import lsqfit
 import numpy as np
 import pytest
 import xarray as xr
+from dask.distributed import Client
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import block_diag
@@ -183,8 +184,32 @@ def test_each_ensemble_has_its_own_blocks():
     assert fit.ensemble_block_size.sel(ensemble="fast") == 1
     assert "(slow: 400, fast: 25)" in fit.corrfit.summary()
     plain = regress(data, "constant", "ensemble", block_size=1)
-    assert 2.2 < fit.constant_err / plain.constant_err < 4.2  # sqrt(2 tau_int) = 3.2
+    assert 2.2 < fit.observed_err[0] / plain.observed_err[0] < 4.2  # sqrt(2 tau_int) = 3.2
+    assert fit.observed_err[1] == plain.observed_err[1]
     assert "not independent" in plain.corrfit.summary()
+
+
+def test_a_slow_ensemble_weighs_as_its_independent_configurations():
+    """400 configurations at tau_int = 8 are worth 25, so the best mean is that of 75."""
+    slow, fast = (
+        xcorrfit.synthetic(n, t=[14], tau_int=tau, ensembles=150, rng=n).rename(ensemble="trial")
+        for n, tau in ((400, 8), (50, 0.5))
+    )
+    truth = np.exp(-0.351 * 14) + np.exp(-0.351 * 50)
+    data = {"slow": slow.isel(t=0) / truth, "fast": fast.isel(t=0) / truth}
+    fit = regress(data, "constant", "ensemble", **FEW)
+    best = 0.2 / 75**0.5  # weights by N would give 1.55 times this
+    assert float((fit.constant - 1).std()) == pytest.approx(best, rel=0.18)  # 3 sigma of 150
+    assert float(fit.constant_err.median()) == pytest.approx(best, rel=0.1)
+    alone = regress({e: x.isel(trial=7) for e, x in data.items()}, "constant", "ensemble", **FEW)
+    assert (alone.constant, alone.constant_err) == (fit.constant[7], fit.constant_err[7])
+
+
+def test_a_cluster_gives_the_eager_numbers():
+    expected = continuum(padded(RHO), padded(PION), **FEW)
+    lazy = continuum(padded(RHO).chunk(ensemble=2), padded(PION).chunk(config=40), **FEW)
+    with Client(n_workers=1, threads_per_worker=1, dashboard_address=None, host="127.0.0.1"):
+        xr.testing.assert_identical(lazy.compute(), expected)
 
 
 def test_several_dims_with_words_for_labels():

@@ -16,6 +16,7 @@ from xcorrfit.core.data.screening import Broadcast, Grid, Stack, by_halves
 from xcorrfit.core.data.weight import sound
 from xcorrfit.core.doubts import BITS, Doubt
 from xcorrfit.core.errors.draws import Draws, digest
+from xcorrfit.core.errors.slowness import allowing_for_chains
 from xcorrfit.core.errors.uncertainty import Method, assess
 from xcorrfit.core.masses import neighbour_correlations
 from xcorrfit.core.protocols import Curve
@@ -177,6 +178,9 @@ class _Run:
         job.advance(total - len(stack.fits))
         if len(stack.fits) == 0:
             return
+        if isinstance(stack, Pool) and job.method.errors == "calibrated":
+            stack = allowing_for_chains(stack, job.method.block_size)
+            self._record_points("observed_err", stack, stack.error)
         curve = formula.bind(job.function, points, job.per_operator)
         keys = keys_of(curve.parameters, points)
         n_config, size = len(stack.configs), len(points)

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from xcorrfit.core.arrays import Array, Ints, Mask
+from xcorrfit.core.arrays import Array, Floats, Ints, Mask
 from xcorrfit.core.data.chain import Chain
 from xcorrfit.core.data.modelling import Refusal, Weigher
 from xcorrfit.core.data.points import select
@@ -48,10 +48,14 @@ class PooledGrid(Grid):
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """One ensemble's `stack`, at the `span` of the fit's points. A lone one has no `ensemble`."""
+    """One ensemble's `stack`, at the `span` of the fit's points. A lone one has no `ensemble`.
+
+    The fit takes its standard errors to be `stretch` (B,) times those of the stack.
+    """
 
     stack: Stack
     span: slice
+    stretch: Floats
     place: int = 0
     ensemble: Ensemble | None = None
 
@@ -72,12 +76,17 @@ class Pool(Stack):
     parts: tuple[Part, ...]
 
     def take(self, some: Ints | slice | Mask) -> Self:
-        parts = tuple(replace(part, stack=part.stack.take(some)) for part in self.parts)
+        parts = tuple(
+            replace(part, stack=part.stack.take(some), stretch=part.stretch[some])
+            for part in self.parts
+        )
         return replace(super().take(some), parts=parts)
 
 
 def parts_of(stack: Stack) -> tuple[Part, ...]:
-    return stack.parts if isinstance(stack, Pool) else (Part(stack, slice(None)),)
+    if isinstance(stack, Pool):
+        return stack.parts
+    return (Part(stack, slice(None), np.ones(len(stack.fits))),)
 
 
 def spans(lengths: Sequence[int]) -> list[slice]:
@@ -156,7 +165,7 @@ def _pooled(grid: PooledGrid, present: dict[int, Stack]) -> Pool:
         chain=Chain(np.concatenate(order), tuple(n for x in own for n in x.chain.lengths)),
         copies={},
         parts=tuple(
-            Part(stack, column, place, grid.ensembles[place])
+            Part(stack, column, np.ones(len(stack.fits)), place, grid.ensembles[place])
             for (place, stack), column in zip(present.items(), columns, strict=True)
         ),
     )

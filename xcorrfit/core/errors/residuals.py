@@ -20,11 +20,15 @@ Estimate = tuple[Floats, Floats, Sample]
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """One ensemble's `values` (B, N, D), in units of the standard error, at the fit's `span`."""
+    """One ensemble's `values` (B, N, D), in units of the fit's errors, at the fit's `span`.
+
+    Those are `stretch` (B, 1, 1) times the standard errors, in every draw as in the fit.
+    """
 
     points: Points
     span: slice
     values: Floats
+    stretch: Floats
     chain: Chain
     block_size: int
     draws: Draws
@@ -33,8 +37,9 @@ class Residuals:
     def of(cls, part: Part, fitted: Floats, block_size: int, draws: Draws) -> "Residuals":
         stack = part.stack
         offset = stack.mean - fitted[:, part.span]
-        values = (stack.centred + offset[:, None]) / stack.error[:, None]
-        return cls(stack.points, part.span, values, stack.chain, block_size, draws)
+        stretch = part.stretch[:, None, None]
+        values = (stack.centred + offset[:, None]) / (stack.error[:, None] * stretch)
+        return cls(stack.points, part.span, values, stretch, stack.chain, block_size, draws)
 
     @cached_property
     def mean(self) -> Floats:
@@ -68,11 +73,11 @@ class Residuals:
     def flipped(self, fits: slice, draws: slice, n_parameters: int) -> Estimate:
         """What these `draws` of signs make of the data."""
         signs = self.draws.take(fits).signs(draws, self.blocks.n_config)
-        if self.block_size == 1:
-            return self.scatter.flipped(fits, signs, self.points, n_parameters)
-        each = np.take(signs, self.block_of, axis=-1)
-        _, error, sample = self.scatter.flipped(fits, each, self.points, n_parameters)
-        return signs @ self.blocks.residuals[fits] / self.blocks.n_config, error, sample
+        each = signs if self.block_size == 1 else np.take(signs, self.block_of, axis=-1)
+        mean, error, sample = self.scatter.flipped(fits, each, self.points, n_parameters)
+        if self.block_size > 1:
+            mean = signs @ self.blocks.residuals[fits] / self.blocks.n_config
+        return mean, error * self.stretch[fits], sample
 
     def among(self, fits: slice, kept: Ints, n_parameters: int) -> tuple[Floats, Sample]:
         """The standard error (B, K, D) and the sample of the configurations `kept` (K, n)."""
@@ -85,7 +90,7 @@ class Residuals:
             n_parameters=n_parameters,
             standardised=lambda: centred / spread[..., None, :],
         )
-        return spread / len(self.chain) ** 0.5, sample
+        return spread * self.stretch[fits] / len(self.chain) ** 0.5, sample
 
 
 class _Scatter:

@@ -50,7 +50,8 @@ def regress(
         gvar has an error that is independent of the data, and a number is exact. Each may be a
         DataArray over some of the data's dims, or a dict by ensemble.
     t
-        The range, as in `fit`, if "t" is among `over`.
+        The range, as in `fit`, if "t" is among `over`. A negative last time counts back from the
+        data's `separation`.
     correlation
         The model of the correlation matrix of each ensemble's points and measured abscissas.
     options

@@ -10,7 +10,7 @@ from xcorrfit.core.data.points import spell_element
 from xcorrfit.results import layout, notes, verdicts
 from xcorrfit.results.cautions import Row
 from xcorrfit.results.display.synopsis import Summary, Synopsis
-from xcorrfit.results.joint import channel_of, fits_among
+from xcorrfit.results.joint import channel_of, fits_among, labels_of
 from xcorrfit.results.printing import at_floor, compact, printable, unused
 from xcorrfit.results.rows import Rows, batch_of, rows_of
 
@@ -45,9 +45,7 @@ def synopsis_of(parts: Sequence[Rows]) -> Synopsis:
     for fit in fits:
         settings, joint = layout.settings_of(fit[0].result), len(fit) > 1
         each = [_cells(part, lone, joint) for part in fit]
-        places = fit[0].spelt()
-        if joint:
-            places = [{}] if lone else [*map(_without_channel, places, fit[1].spelt())]
+        places = [{}] if joint and lone else labels_of(fit)
         for index, (labels, row) in enumerate(zip(places, fit[0].records(), strict=True)):
             cells = {name: x for own in each for name, x in own[index].items()}
             quality = _quality(row, settings, lone, blocked)
@@ -80,12 +78,6 @@ def _cells(part: Rows, lone: bool, joint: bool) -> list[dict[str, str]]:
         {prefix + name: text for name, text in _parameters(row, elements, lone).items()}
         for row in part.records()
     ]
-
-
-def _without_channel(labels: Mapping[str, str], others: Mapping[str, str]) -> dict[str, str]:
-    """The labels that two channels of a fit have in common, with their node if that is one."""
-    kept = {n: x if x == others[n] else x.rpartition("/")[0] for n, x in labels.items()}
-    return {name: label for name, label in kept.items() if label or labels[name] == others[name]}
 
 
 def _headings(fit: list[Rows], lone: bool) -> list[str]:

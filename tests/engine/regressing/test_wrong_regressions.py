@@ -19,7 +19,10 @@ def continuum(data=DATA, mpi=MPI, function=chiral, **options):
 WRONG = {
     "over='ensemble' must be a dim.*dict or a DataTree": lambda: continuum(ENERGY),
     "over='config' must be": lambda: regress(ENERGY, dispersion, "config"),
-    "no dim 'config'": lambda: continuum(DATA.mean("config")),
+    "the ensemble 'A' under the key 'B'": lambda: continuum(
+        {e: x.assign_coords(ensemble="A") for e, x in RHO.items()}, PION
+    ),
+    "no dim 'config'.*per_config": lambda: continuum(DATA.mean("config")),
     "add 'ensemble' to over": lambda: regress({"A": ENERGY}, dispersion),
     "'A' is there twice": lambda: continuum(DATA.isel(ensemble=[0, 0, 1, 2, 3])),
     "the same dims": lambda: continuum({**RHO, "B": ENERGY}),
@@ -94,6 +97,13 @@ def test_a_wrong_call_says_what_to_do(words):
 def test_a_failure_names_its_point(words):
     with pytest.raises(FitError, match=words):
         FAILING[words]()
+
+
+def test_an_ensemble_that_lacks_the_variable_is_named():
+    nodes = {e: xr.Dataset({"rho": RHO[e], "pion": PION[e]}) for e in RHO}
+    tree = xr.DataTree.from_dict({**nodes, "C": nodes["C"].drop_vars("rho")})
+    with pytest.warns(UserWarning, match=r"'rho' on the ensembles \['C'\]"):
+        assert continuum(tree, "pion")["rho"]["dof"] == 1
 
 
 def test_a_flagged_failure_names_the_abscissa():

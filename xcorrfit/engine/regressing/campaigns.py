@@ -39,6 +39,8 @@ def variables_of(data: Campaign, over: Sequence[Hashable], x: Mapping[str, Any])
     found, skipped = [], []
     for root, arrays, members in _scopes(data, over):
         named = {n: v for n, v in x.items() if isinstance(v, str) and v.strip("/") in arrays}
+        pooled = [own for own in arrays.values() if isinstance(own, Mapping)]
+        labels = dict.fromkeys(label for own in pooled for label in own)
         for name, own in arrays.items():
             if name in (value.strip("/") for value in named.values()):
                 continue
@@ -48,6 +50,9 @@ def variables_of(data: Campaign, over: Sequence[Hashable], x: Mapping[str, Any])
             if not all(needs <= set(array.dims) for array in each):
                 skipped.append(place)
                 continue
+            if isinstance(own, Mapping) and (lacking := [x for x in labels if x not in own]):
+                words = f"No node has {name!r} on the ensembles {lacking}, so its fit lacks them."
+                warnings.warn(words, stacklevel=3)
             given = {n: _own(value, member, isinstance(own, dict), n) for n, value in x.items()}
             given |= {n: arrays[value.strip("/")] for n, value in named.items()}
             found.append(Variable(place, own, given, member))

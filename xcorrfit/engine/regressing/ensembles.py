@@ -24,6 +24,11 @@ class Padded:
 
     @classmethod
     def of(cls, data: xr.DataArray | Mapping[Any, xr.DataArray], what: str) -> "Padded":
+        if isinstance(data, xr.DataArray) and "config" not in data.dims:
+            raise ValueError(
+                f"{what} has no dim 'config'; its dims are {data.dims}. Take a fitted parameter "
+                "from fit.corrfit.per_config(), or rename the dim that holds the configurations."
+            )
         if not isinstance(data, Mapping):
             warn_of_samples(data := roles.correlator(data, ("config",)))
             return cls(data)
@@ -41,6 +46,10 @@ def _text(label: Any) -> str:
     return str(label).removeprefix("/")
 
 
+def _label_of(array: xr.DataArray) -> str:
+    return " and ".join(dict.fromkeys(roles.ensemble_labels(array).values.ravel().tolist()))
+
+
 def _joined(arrays: Mapping[Any, xr.DataArray], what: str) -> xr.DataArray:
     """Along `ensemble`, by position in `config`. A coordinate that some lack is NaN for those."""
     if not arrays:
@@ -51,6 +60,12 @@ def _joined(arrays: Mapping[Any, xr.DataArray], what: str) -> xr.DataArray:
             raise ValueError(
                 f"{what} has the dims {model.dims} on the ensemble {first!r} and {array.dims} on "
                 f"{label!r}. Give each ensemble the same dims, and none that is called 'ensemble'."
+            )
+        if "ensemble" in array.coords and (theirs := _label_of(array)) != _text(label):
+            raise ValueError(
+                f"{what} has an array of the ensemble {theirs!r} under the key {label!r}, and a "
+                "key is an ensemble's label. Use the array's own. Several points of one ensemble "
+                "go along a further dim, which is added to over=."
             )
         own = [name for name, x in array.coords.items() if "config" in x.dims or name == "ensemble"]
         array = array.drop_vars(own)

@@ -36,7 +36,7 @@ def test_on_one_ensemble_it_is_fit_with_the_dim_in_place_of_t(errors):
     data = energies().assign_coords(ensemble="A")
     ours = regress(data, dispersion, **options)
     theirs = data.rename(momentum="t").corrfit.fit(dispersion, **options).rename(t="momentum")
-    xr.testing.assert_allclose(ours, theirs, rtol=1e-7)
+    xr.testing.assert_allclose(ours, theirs.drop_vars("observed_correlation"), rtol=1e-7)
 
 
 @pytest.mark.parametrize("priors", [{}, {"c": "0(2)", "slope": "1(1)"}])

@@ -60,6 +60,7 @@ def read(
     key
         Which correlator: a tag or path, a group, a pattern with `*`, parts of a path with
         spaces between them, or a name whose fields become dims, as in "1s0.{source}{sink}".
+        Along a field "{separation}", arrays with fewer times are padded with NaN.
     dims
         The names of a bare array's axes, in order. "reim" names an axis of real and
         imaginary parts.

@@ -1,6 +1,7 @@
 """Array types, and the blocks that keep memory bounded."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,12 @@ Array = NDArray[Any]
 
 BLOCK = 2**20
 """Numbers in the largest work array of a block (8 MB). A few such arrays are alive at once."""
+
+
+@lru_cache(maxsize=64)
+def irregular(size: int) -> Floats:
+    """Fixed numbers between -1 and 1 that have no pattern in common with any data."""
+    return np.broadcast_to(np.sin(1.0 + np.arange(size) ** 2), size)  # so that it is read-only
 
 
 def blocks(count: int, cost: int, budget: int = BLOCK) -> Iterator[slice]:

@@ -7,6 +7,7 @@ import numpy as np
 from xcorrfit.core.arrays import Array, Mask
 
 BITS = np.int32
+_NONE = BITS(0)
 
 
 class Doubt(IntFlag):
@@ -33,7 +34,7 @@ class Doubt(IntFlag):
 
     def where(self, raised: Mask) -> Array:
         """This bit where it is `raised`, and zero elsewhere."""
-        return np.where(raised, BITS(self), BITS(0))
+        return np.where(raised, BITS(self._value_), _NONE)
 
 
 OF_ONE_FIT = Doubt.REJECTED | Doubt.SPURIOUS_STATE | Doubt.LOOSE_ENERGY | Doubt.DRAWS_FAILED

@@ -30,7 +30,7 @@ def inverse_root(matrices: Floats) -> Floats:
 
 
 def solve(matrices: Floats, right: Floats, damping: Floats | float = 0.0) -> Floats:
-    """X with (H + damping diag H) X = right, for positive H (M, P, P) and right (M, P, K).
+    """X with (H + damping diag H) X = right, for positive H (M, P, P) and right (M or 1, P, K).
 
     H is scaled to a unit diagonal first, because parameters span tens of decades.
     """
@@ -70,7 +70,7 @@ def solve_positive(
 def inverse(matrices: Floats) -> Floats:
     """The inverse of positive matrices (..., P, P)."""
     flat = matrices.reshape(-1, *matrices.shape[-2:])
-    identity = np.broadcast_to(np.eye(flat.shape[-1]), flat.shape)
+    identity = np.eye(flat.shape[-1])[None]
     return np.ascontiguousarray(solve(flat, identity)).reshape(matrices.shape)
 
 
@@ -107,9 +107,9 @@ def _guarded(
     batch = matrices.shape[:-2]
     flat = [array.reshape(-1, *array.shape[-2:]) for array in (matrices, *others)]
     bad = ~np.isfinite(flat[0].sum(axis=(1, 2)))
-    identity = np.eye(matrices.shape[-1])
+    size = matrices.shape[-1]
     if bad.any():
-        flat[0] = np.where(bad[:, None, None], identity, flat[0])
+        flat[0] = np.where(bad[:, None, None], np.eye(size), flat[0])
 
     def run(start: int, stop: int) -> tuple[Floats, ...]:
         try:
@@ -117,12 +117,12 @@ def _guarded(
         except np.linalg.LinAlgError:
             if stop - start == 1:
                 bad[start] = True
-                return routine(identity[None], *(array[start:stop] for array in flat[1:]))
+                return routine(np.eye(size)[None], *(array[start:stop] for array in flat[1:]))
             middle = (start + stop) // 2
             halves = zip(run(start, middle), run(middle, stop), strict=True)
             return tuple(np.concatenate(pair) for pair in halves)
 
     results = run(0, len(bad))
-    for result in results:
+    for result in results if bad.any() else ():
         result[bad] = np.nan
     return tuple(result.reshape(*batch, *result.shape[1:]) for result in results)

@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy.special import chdtrc
 
 from xcorrfit.core.arrays import Array, Floats, Mask
 from xcorrfit.core.doubts import BITS, Doubt
-from xcorrfit.core.errors import tails
 
 LEVEL = 0.05
 """A p-value up to this rejects a fit."""
@@ -21,11 +21,14 @@ _COUPLING = re.compile(r"(amplitude|overlap)(_oscillating)?\[(?:.*,)?(\d+)\]")
 
 def doubts(names: Sequence[str], found: Mapping[str, Array]) -> Array:
     """From `values` and `err` (..., P) of the elements `names`, and what else (...) is `found`."""
-    values, errors = (np.moveaxis(found[name], -1, 0) for name in ("values", "err"))
+    order = (-1, *range(found["values"].ndim - 1))
+    values, errors = (found[name].transpose(order) for name in ("values", "err"))
     bits = np.zeros(values.shape[1:], BITS)
     with np.errstate(all="ignore"):
-        significance = np.where(errors > 0, np.abs(values) / errors, np.nan)
-        bits |= Doubt.SPURIOUS_STATE.where(spurious(dict(zip(names, significance, strict=True))))
+        if not all(name.endswith(("[0]", ",0]")) for name in names):  # one state has no rival
+            significance = np.where(errors > 0, np.abs(values) / errors, np.nan)
+            by_name = dict(zip(names, significance, strict=True))
+            bits |= Doubt.SPURIOUS_STATE.where(spurious(by_name))
         loose = _loose(*(dict(zip(names, x, strict=True)) for x in (values, errors)))
         bits |= Doubt.LOOSE_ENERGY.where(loose & (bits == 0))
         if {"p_value", "chi2_equivalent", "dof"} <= set(found):
@@ -40,8 +43,7 @@ def doubts(names: Sequence[str], found: Mapping[str, Array]) -> Array:
 
 def least_p_value(p_value: Floats, chi2_equivalent: Floats, dof: Array) -> Floats:
     """A few draws cannot give a small p-value, but their smooth tail can."""
-    with np.errstate(all="ignore"):
-        tail = np.exp(tails.log_tail(chi2_equivalent, dof))
+    tail = chdtrc(dof, np.maximum(chi2_equivalent, 0))
     return np.where(tail < ACCEPTABLE / 10, np.fmin(tail, p_value), p_value)
 
 

@@ -73,6 +73,8 @@ def is_lazy(variable: xr.Variable) -> bool:
 
 def batch_chunks(inputs: Inputs, batch: Mapping[Hashable, int]) -> list[tuple[int, ...]]:
     """The chunks along each batch dim: those of the first lazy input that has it."""
+    if not batch:
+        return []
     lazy = [variable.chunksizes for variable, _ in inputs.values() if is_lazy(variable)]
     return [
         next((sizes[dim] for sizes in lazy if dim in sizes), (size,)) for dim, size in batch.items()
@@ -99,7 +101,7 @@ class _Task:
 
     def __call__(self, *values: Any) -> dict[str, Array]:
         arrays = [np.asarray(value) for value in values[: len(self.names)]]  # the rest is the guard
-        shape = np.broadcast_shapes(*(array.shape[: self.n_batch] for array in arrays))
+        shape = np.broadcast_shapes(*{array.shape[: self.n_batch] for array in arrays})
         # Overflow and NaN are how trial steps and bad members fail; the status reports them.
         with one_blas_thread(), np.errstate(all="ignore"):
             return self.kernel(shape, **dict(zip(self.names, arrays, strict=True)))

@@ -64,7 +64,7 @@ class Call:
         grid = coordinates.with_coordinates(selection.grid(), asked)
         periodic = formula.needs_period(function.model)
         period = roles.period_of(data, options["period"], function.name if periodic else None)
-        beyond = beyond_period(selection, period) if periodic else xr.Variable((), False)
+        beyond = beyond_period(selection, period) if periodic else roles.NEVER
         points = selection.points(grid, period)
         everything = replace(grid.points, period=points.period)
         if hasattr(function.model, "check") and not formula.links_of(function.model):
@@ -168,10 +168,11 @@ def _own_part(options: Options, curve: Curve) -> Options:
 
 
 def beyond_period(selection: Selection, period: xr.Variable) -> xr.Variable:
+    if (last := roles.times_of(selection.whole)[-1]) <= period.values.min():
+        return roles.NEVER
     beyond = roles.beyond_period(selection.whole, period)
-    last = selection.whole["t"].values[-1]
     # Lazy data may be padded past its period, so outside the range only the kernel can tell.
-    fitted = selection.data["t"].values[-1]
+    fitted = roles.times_of(selection.data)[-1]
     certain = beyond.values.all() if beyond.chunks is None else period.max() < fitted
     if certain:
         raise ValueError(

@@ -35,6 +35,8 @@ def asked_by(function: Any, selection: Selection) -> Coordinates:
 
 def with_coordinates(grid: Grid, coordinates: Mapping[str, xr.Variable]) -> Grid:
     """The points get the values of the first fit, and `tables` all that differ between fits."""
+    if not coordinates:
+        return grid
     first, tables = {}, {}
     for name, variable in coordinates.items():
         batch = [dim for dim in variable.dims if dim != "_point"]

@@ -18,6 +18,8 @@ Values = dict[Key, xr.Variable]
 Constraints = dict[Row, tuple[xr.Variable, xr.Variable]]
 """The mean and the width of each row, over batch dims."""
 
+_NO_ROWS = xr.Variable("_row", np.empty(0))
+
 
 class Stated(NamedTuple):
     """One prior as it was given. `gvar` is None if it was not one."""
@@ -194,9 +196,11 @@ def _spelt(key: Key) -> str:
 
 def packed(values: Sequence[xr.Variable]) -> tuple[xr.Variable, list[Hashable]]:
     """The values side by side along a core dim, as a kernel's input."""
+    if not values:
+        return _NO_ROWS, ["_row"]
     sizes = {dim: size for value in values for dim, size in value.sizes.items()}
-    columns = [value.set_dims(sizes).values for value in values]
-    return xr.Variable((*sizes, "_row"), np.stack(columns, -1) if values else np.empty(0)), ["_row"]
+    columns = [(value.set_dims(sizes) if sizes else value).values for value in values]
+    return xr.Variable((*sizes, "_row"), np.stack(columns, -1)), ["_row"]
 
 
 def _by_name(given: Mapping[str, Any] | None, what: str, names: list[str]) -> Mapping[str, Any]:

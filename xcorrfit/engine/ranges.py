@@ -79,9 +79,11 @@ def require_within(data: xr.DataArray, values: np.ndarray[Any, Any], name: str) 
 def narrowed(data: xr.DataArray, mask: xr.Variable) -> tuple[xr.DataArray, xr.Variable]:
     """Both, at the times that some fit uses. A slice where possible, so that only it is read."""
     others = tuple(axis for axis, dim in enumerate(mask.dims) if dim != "t")
-    index = np.flatnonzero(mask.values.any(axis=others))
+    index = mask.values.any(axis=others).nonzero()[0]
     if len(index) == 0:
         raise ValueError("The range holds no points: its first time must not be after its last.")
+    if len(index) == data.sizes["t"]:
+        return data, mask
     span = slice(int(index[0]), int(index[-1]) + 1)
     data = data.isel(t=span)
     if len(index) < data.sizes["t"]:
@@ -94,6 +96,13 @@ def _mask(data: xr.DataArray, t: Times, name: str) -> xr.Variable:
     t = slice(None) if t is None else t
     if isinstance(t, tuple) and len(t) == 2:
         t = slice(*t)
+    if isinstance(t, slice) and t.step is None and times.dtype.kind == "i":
+        # The usual range, between two whole numbers, needs no broadcasting or rounding.
+        low, high = (
+            end if x is None else x for x, end in ((t.start, times[0]), (t.stop, times[-1]))
+        )
+        if all(_whole(x) and times[0] <= x <= times[-1] for x in (low, high)):
+            return xr.Variable("t", (times >= low) & (times <= high), fastpath=True)
     if isinstance(t, slice):
         first = bound(data, t.start, times[0], f"The range {name}")
         mask = between(data, first, bound(data, t.stop, times[-1], f"The range {name}"))
@@ -120,6 +129,10 @@ def _mask(data: xr.DataArray, t: Times, name: str) -> xr.Variable:
             f"The data has {len(times)} times from {times[0]:g} to {times[-1]:g}."
         )
     return xr.Variable("t", np.isin(times, wanted))
+
+
+def _whole(value: object) -> bool:
+    return type(value) is int or isinstance(value, np.integer)
 
 
 def _plain(label: Label) -> Hashable:

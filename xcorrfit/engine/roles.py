@@ -1,6 +1,7 @@
 """The roles of a correlator's dims and coordinates, and the checks that every verb shares."""
 
 import itertools
+import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,8 @@ from xcorrfit.core.data.points import Label
 from xcorrfit.core.errors.draws import digest
 
 JOINT = ("operator", "source", "sink")
+NEVER = xr.Variable((), False)
+_UNLABELLED = xr.Variable((), np.int64(digest("")))
 
 
 def correlator(data: xr.DataArray, needs: Sequence[str] = ("config", "t")) -> xr.DataArray:
@@ -73,9 +76,10 @@ def snapped(wanted: ArrayLike, times: Array) -> Array:
 
 def refuse_taken(data: xr.DataArray, names: Iterable[str]) -> None:
     """Raise if the data uses one of these names, which a verb needs for its result."""
-    for name in names:
+    used = {*data.dims, *data.coords}
+    for name in filter(used.__contains__, names):
         # Coordinates of the configurations, such as their `weight`, do not reach a result.
-        if name in data.dims or (name in data.coords and "config" not in data[name].dims):
+        if name in data.dims or "config" not in data[name].dims:
             raise ValueError(
                 f"The data has a dim or coordinate {name!r}, a name that the result uses. "
                 f"Rename it: data.rename({{{name!r}: 'another_name'}})."
@@ -83,7 +87,7 @@ def refuse_taken(data: xr.DataArray, names: Iterable[str]) -> None:
 
 
 def joint_dims(data: xr.DataArray | xr.Dataset) -> tuple[str, ...]:
-    return tuple(dim for dim in JOINT if dim in data.dims)
+    return tuple(filter(data.dims.__contains__, JOINT))
 
 
 def batch_sizes(data: xr.DataArray) -> dict[Hashable, int]:
@@ -107,7 +111,7 @@ def aligned(value: object, data: xr.DataArray, name: str, dims: Sequence[Hashabl
             raise ValueError(
                 f"{name} must be a number, or a DataArray over batch dims, not {value!r}."
             )
-        return xr.Variable((), number.astype(float))
+        return xr.Variable((), number.astype(float), fastpath=True)
     for dim in value.dims:
         if dim in data.coords and dim in value.indexes and data[dim].dims in ((), (dim,)):
             wanted = data.indexes[dim].tolist() if dim in data.dims else [data[dim].item()]
@@ -183,6 +187,8 @@ def ensemble_labels(data: xr.DataArray | xr.Dataset) -> xr.Variable:
 
 def ensemble_keys(data: xr.DataArray | xr.Dataset) -> xr.Variable:
     """The integer by which each batch element's random draws are keyed."""
+    if "ensemble" not in data.coords and "ensemble" not in data.dims:
+        return _UNLABELLED
     labels = ensemble_labels(data)
     keys = np.array([digest(label) for label in labels.values.ravel().tolist()], np.int64)
     return xr.Variable(labels.dims, keys.reshape(labels.shape))
@@ -190,7 +196,8 @@ def ensemble_keys(data: xr.DataArray | xr.Dataset) -> xr.Variable:
 
 def kept_coordinates(data: xr.DataArray) -> dict[Hashable, xr.Variable]:
     """The coordinates that do not depend on the configuration, in a form that netCDF takes."""
-    stacked = [dim for dim in data.dims if isinstance(data.get_index(dim), pd.MultiIndex)]
+    objects = [n for n, x in data.coords.variables.items() if x.dtype == object and n in data.dims]
+    stacked = [dim for dim in objects if isinstance(data.get_index(dim), pd.MultiIndex)]
     coordinates = (data.reset_index(stacked) if stacked else data).coords
     return {
         name: xr.Variable(variable.dims, variable.values, variable.attrs)
@@ -217,7 +224,8 @@ class Namer:
     @property
     def positions(self) -> xr.Variable:
         shape = [len(labels) for labels in self.labels.values()]
-        return xr.Variable(tuple(self.labels), np.arange(np.prod(shape, dtype=int)).reshape(shape))
+        numbers = np.arange(math.prod(shape)).reshape(shape)
+        return xr.Variable(tuple(self.labels), numbers, fastpath=True)
 
     def __call__(self, position: int) -> str:
         index = np.unravel_index(position, [len(labels) for labels in self.labels.values()])

@@ -43,7 +43,7 @@ class Selection:
         whole = roles.correlator(data)
         return cls(whole, *ranges.narrowed(whole, ranges.mask_of(whole, t)))
 
-    @property
+    @cached_property
     def joint(self) -> tuple[str, ...]:
         return (*self.also_joint, *roles.joint_dims(self.data))
 
@@ -61,8 +61,8 @@ class Selection:
         operators = tuple(itertools.product(*(roles.labels_of(data, dim) for dim in dims)))
         configs = configurations_of(data)
         times = roles.times_of(data).astype(float)
-        operator = np.repeat(np.arange(len(operators)), len(times))
-        points = Points(np.tile(times, len(operators)), operator, operators, dims)
+        operator = np.arange(len(operators)).repeat(len(times))
+        points = Points(times[None].repeat(len(operators), 0).ravel(), operator, operators, dims)
         mirrors: list[tuple[int, int]] = []
         if dims[-2:] == ("source", "sink"):
             index = {label: i for i, label in enumerate(operators)}
@@ -83,13 +83,17 @@ class Selection:
         return xr.Variable((*own, "_point"), np.array(values))
 
     def used_anywhere(self) -> Mask:
+        return self._used.copy()
+
+    @cached_property
+    def _used(self) -> Mask:
         mask = self.flat_mask().values
         return mask.reshape(-1, mask.shape[-1]).any(axis=0)
 
     def points(self, grid: Grid, period: xr.Variable) -> Points:
         """All the points that any fit uses, for checks that need no data."""
         longest = float(period.values.max())
-        return select(grid.points, self.used_anywhere(), None if np.isnan(longest) else longest)
+        return select(grid.points, self._used, None if math.isnan(longest) else longest)
 
     def namer(self, noun: str, on_error: OnError) -> roles.Namer | None:
         """What names a failure, if failures are to raise: by default, those of a lone fit."""

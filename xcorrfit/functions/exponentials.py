@@ -87,6 +87,8 @@ class Cosh(Exp):
         odd_operators(self.odd, points.operators)
 
     def _parity(self, points: Points) -> Floats:
+        if not self.odd:
+            return np.ones(len(points))
         odd = odd_operators(self.odd, points.operators, strict=False)
         return np.where(odd, -1.0, 1.0)[points.operator]
 

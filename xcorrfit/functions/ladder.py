@@ -6,7 +6,7 @@ is the next rung. Amplitudes need no search, since the solver finds linear param
 """
 
 from collections.abc import Generator
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -50,8 +50,8 @@ class Ladder(Spectrum):
 def _rungs(states: int, oscillating: int) -> list[tuple[int, int]]:
     """The numbers of plain and oscillating states on the way up, which take turns."""
     turns = sorted([(n, 0) for n in range(states)] + [(n, 1) for n in range(oscillating)])
-    added = np.cumsum([kind for _, kind in turns])
-    return [(rung + 1 - int(count), int(count)) for rung, count in enumerate(added)]
+    added = accumulate(kind for _, kind in turns)
+    return [(rung + 1 - count, count) for rung, count in enumerate(added)]
 
 
 def _scales(curve: Spectrum) -> tuple[float, float]:
@@ -82,7 +82,7 @@ def _first_energy(curve: Spectrum, target: Target) -> Floats:
     weighted = target.mean[:, None] * weight
     explained = np.zeros((len(weight), len(grid)))
     for operator in range(len(curve.points.operators)):
-        at = np.flatnonzero(curve.points.operator == operator)
+        at = (curve.points.operator == operator).nonzero()[0]
         shape = basis[at]
         shape /= np.abs(shape).max(axis=0)
         overlap = weighted.take(at, -1) @ shape

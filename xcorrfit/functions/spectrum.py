@@ -1,13 +1,21 @@
 """A sum of states on the points of a fit: values, derivatives and conventions."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from xcorrfit.core.arrays import Floats, Ints, Mask
 from xcorrfit.core.data.points import Label, Parameter, Points
 from xcorrfit.core.protocols import Curve
+
+
+@lru_cache(maxsize=64)
+def _slots(states: int, oscillating: int, couplings: int) -> Ints:
+    """(1 + C, S): where each state's energy and couplings lie among the parameters."""
+    plain, rows = (1 + couplings) * states, 1 + couplings
+    places = np.arange(plain + rows * oscillating)
+    return np.hstack([places[:plain].reshape(rows, -1), places[plain:].reshape(rows, -1)])
 
 
 @dataclass(eq=False)
@@ -32,18 +40,10 @@ class Spectrum(Curve):
             ()
         ]
         self.n_couplings = len(self.sides) if self.factorized else len(labels)
-        self._odd = self.parity is not None and bool((self.parity < 0).any())
-        parameters, energy_at, coupling_at, size = [], [], [], 0
-        for suffix, count in (("", self.states), ("_oscillating", self.oscillating)):
-            if count:
-                parameters += self._parameters(suffix, count)
-                slots = size + np.arange((1 + self.n_couplings) * count).reshape(-1, count)
-                energy_at.append(slots[0])
-                coupling_at.append(slots[1:])
-                size += slots.size
-        self.parameters, self.size = tuple(parameters), size
-        self.energy_at: Ints = np.concatenate(energy_at)
-        self.coupling_at: Ints = np.concatenate(coupling_at, axis=1)
+        counts = {"": self.states, "_oscillating": self.oscillating}
+        self.parameters = tuple(p for x, n in counts.items() if n for p in self._parameters(x, n))
+        slots = _slots(self.states, self.oscillating, self.n_couplings)
+        self.energy_at, self.coupling_at, self.size = slots[0], slots[1:], slots.size
         self.towers = [slice(0, self.states), slice(self.states, self.states + self.oscillating)]
 
     def _parameters(self, suffix: str, count: int) -> list[Parameter]:
@@ -71,32 +71,38 @@ class Spectrum(Curve):
         return source, np.array([self.sides.index(label[1:]) for label in labels])
 
     @cached_property
-    def _times(self) -> tuple[Floats, Floats | None, Ints | None]:
-        """The distinct times (T,) and their parities, and each point's if they are fewer."""
-        t, parity = self.points.t, None if self.points.period is None else self.parity
-        if len(self.points.operators) == 1:
-            return t, parity, None
-        pairs = t + 1j * (0 if parity is None else parity)
-        _, first, which = np.unique(pairs, return_index=True, return_inverse=True)
-        return t[first], None if parity is None else parity[first], which
+    def _times(self) -> tuple[Floats, Floats | None, Floats | None, Ints | None]:
+        """For the T distinct times: what E multiplies forwards and backwards, and any odd parity.
+
+        The last is each point's place among them, unless there is one operator.
+        """
+        t, period, which = self.points.t, self.points.period, None
+        parity = None if period is None else self.parity
+        if len(self.points.operators) > 1:
+            pairs = t + 1j * (0 if parity is None else parity)
+            _, first, which = np.unique(pairs, return_index=True, return_inverse=True)
+            t, parity = t[first], None if parity is None else parity[first]
+        if parity is None or period is None:
+            return -t, None, None, which
+        return -t, t - period, parity if parity.min() < 0 else None, which
 
     def basis(self, energies: Floats, plain: int) -> tuple[Floats, Floats]:
         """States of unit amplitude (M, S, D), and their derivatives by the `energies` (M, S).
 
         All but the first `plain` of them oscillate.
         """
-        (t, parity, which), period = self._times, self.points.period
-        value = np.exp(np.einsum("ms,d->msd", energies, -t))
-        slope = value * -t
-        if parity is not None and period is not None:
-            backward = np.exp(np.einsum("ms,d->msd", energies, t - period))
-            if self._odd:
+        forth, back, parity, which = self._times
+        value = np.exp(np.einsum("ms,d->msd", energies, forth))
+        slope = value * forth
+        if back is not None:
+            backward = np.exp(np.einsum("ms,d->msd", energies, back))
+            if parity is not None:
                 backward *= parity
             value += backward
-            backward *= t - period
+            backward *= back
             slope += backward
         if plain < energies.shape[1]:
-            signs = self.oscillating_sign * (1 - 2 * (t % 2))
+            signs = self.oscillating_sign * (1 - 2 * (-forth % 2))
             value[:, plain:] *= signs
             slope[:, plain:] *= signs
         return (value, slope) if which is None else (value.take(which, 2), slope.take(which, 2))
@@ -164,7 +170,8 @@ class Spectrum(Curve):
 
     def determined(self, values: Floats, errors: Floats) -> Mask:
         """A state whose amplitude vanishes could have any energy."""
-        scale = np.abs(values[:, self.energy_at]) + 1 / max(float(np.ptp(self.points.t)), 1e-9)
+        t = self.points.t
+        scale = np.abs(values[:, self.energy_at]) + 1 / max(float(t.max() - t.min()), 1e-9)
         return (errors[:, self.energy_at] < 100 * scale).all(axis=1)
 
     def plausible(self, values: Floats, errors: Floats) -> Mask:

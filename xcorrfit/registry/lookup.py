@@ -1,12 +1,13 @@
 """From a name or an object to the model, its canonical name and where it came from."""
 
+import contextlib
 import difflib
 from dataclasses import dataclass
 from typing import Any
 
 from xcorrfit.registry.entries import NOUNS, REQUIRED, Kind, is_kind
 from xcorrfit.registry.notation import options_of, parse, spell
-from xcorrfit.registry.plugins import available, broken_packages
+from xcorrfit.registry.plugins import available, broken_packages, entries
 
 
 @dataclass(frozen=True)
@@ -21,14 +22,13 @@ class Named:
 
 def resolve(given: object, kind: Kind) -> Named:
     """The correlation model, fit function or reader that `given` names or is."""
-    known = available(kind)
     if isinstance(given, str):
         name, options = parse(given)
-        if name not in known:
+        if (entry := entries().get(name)) is None or entry.kind != kind:
             raise ValueError(_unknown(name, kind))
-        entry = known[name]
         model = _build(name, entry.factory, options)
         return Named(model, spell(name, model, options), entry.package, entry.version)
+    known = available(kind)
     model = _build(given.__name__, given, {}) if isinstance(given, type) else given
     if not is_kind(type(model), kind):
         raise TypeError(
@@ -55,6 +55,9 @@ def _unknown(name: str, kind: Kind) -> str:
 
 
 def _build(name: str, factory: type, options: dict[str, Any]) -> object:
+    if not options:
+        with contextlib.suppress(TypeError):  # it is put into words below
+            return factory()
     accepted = options_of(factory)
     offer = f"Its options: {', '.join(accepted.values())}." if accepted else "It has no options."
     if unknown := [option for option in options if option not in accepted]:

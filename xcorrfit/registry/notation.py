@@ -6,6 +6,7 @@ import inspect
 import os
 from collections.abc import Hashable, Mapping
 from functools import lru_cache
+from keyword import iskeyword
 from typing import Any, cast
 
 import numpy as np
@@ -13,6 +14,8 @@ import numpy as np
 
 def parse(text: str) -> tuple[str, dict[str, Any]]:
     """Split `name(option=literal, ...)` into the name and the options."""
+    if text.isascii() and text.isidentifier() and not iskeyword(text):
+        return text, {}
     advice = "Write a name, or a name with literal keyword options, such as 'smoothed(keep=6)'."
     try:
         node = ast.parse(text.strip(), mode="eval").body
@@ -51,10 +54,10 @@ def spell(name: str, model: object, given: Mapping[str, Any] | None = None) -> s
             value = given[option.name]
         else:
             value = getattr(model, option.name, option.default)
-        text = _literal(value)
+        if value is option.default:
+            continue
         # Two arrays are spelt alike, so only identity shows that one is the default.
-        default = value is option.default or (text == _literal(option.default) and text[0] != "<")
-        if not default:
+        if (text := _literal(value)) != _literal(option.default) or text[0] == "<":
             written.append(f"{option.name}={text}")
     return f"{name}({', '.join(written)})" if written else name
 

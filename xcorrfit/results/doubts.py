@@ -34,6 +34,9 @@ def doubts_of(result: xr.Dataset) -> xr.Variable:
 
 def of_new_fit(found: Mapping[str, Any], axes: layout.Axes, batch: Sequence[Hashable]) -> Any:
     """The `warnings` among a kernel's arrays, with all that the other arrays show."""
+    if isinstance(bits := found["warnings"], np.ndarray):
+        telling = {name: found[name] for name in (*_OF_A_FIT, "values", "err")}
+        return np.asarray(bits | symptoms.doubts(layout.element_names(axes), telling), BITS)
     inputs = {name: xr.Variable(batch, found[name]) for name in (*_OF_A_FIT, "warnings")}
     inputs |= {name: xr.Variable((*batch, "param"), found[name]) for name in ("values", "err")}
     return _shown_by(inputs, axes).data

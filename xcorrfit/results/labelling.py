@@ -18,6 +18,8 @@ from xcorrfit.results import layout
 from xcorrfit.results.doubts import of_new_fit, with_marks
 from xcorrfit.results.joint import names_in_fit
 
+_OVER_POINTS = (*PER_POINT, NEIGHBOURS, "used")
+
 
 def result_of(call: Call, t: Any) -> xr.Dataset:
     """Run a call and label what returns. The range `t` is for the record."""
@@ -74,13 +76,13 @@ def _labelled(call: Call, found: dict[str, Any], attrs: dict[str, Any]) -> xr.Da
     selection, data = call.selection, call.selection.data
     points = {dim: data.sizes[dim] for dim in (*selection.joint, "t")}
     variables, own = contents(found, call.axes, selection.batch, points, call.job)
-    for name in (*PER_POINT, NEIGHBOURS, "used"):
+    for name in _OVER_POINTS if selection.joint else ():
         variables[name] = variables[name].transpose(*selection.batch, "t", ...)
     if "influence" in found:
         own["config"], identities = chains.identities(data)
         variables |= identities
     kept = coordinates_of(data, selection.joint) | roles.period_coordinate(call.period)
-    return xr.Dataset(variables, {**own, **kept, **selection.extra}, attrs)
+    return layout.dataset(variables, {**own, **kept, **selection.extra}, attrs)
 
 
 def contents(
@@ -94,11 +96,11 @@ def contents(
     dims = tuple(batch)
     variables = layout.unflatten(found, axes, dims)
     for name in layout.RESERVED:
-        if name in (*PER_POINT, NEIGHBOURS, "used") and name in found:
+        if name in _OVER_POINTS and name in found:
             shape = (*batch.values(), *points.values())
-            variables[name] = xr.Variable((*dims, *points), found[name].reshape(shape))
+            variables[name] = layout.wrapped((*dims, *points), found[name].reshape(shape))
         elif name in found and found[name].ndim == len(dims):
-            variables[name] = xr.Variable(dims, found[name])
+            variables[name] = layout.wrapped(dims, found[name])
     variables["status"] = layout.status_variable(dims, found["status"])
     variables["warnings"] = layout.warnings_variable(dims, of_new_fit(found, axes, dims))
     own = layout.parameter_coordinates(axes)

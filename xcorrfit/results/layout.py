@@ -4,10 +4,13 @@ import itertools
 import json
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from xarray.indexes import PandasIndex
 
 from xcorrfit.core.data.points import spell_element
 from xcorrfit.core.doubts import BITS, Doubt
@@ -25,6 +28,7 @@ ROWS = {
     "external": ("_external", "external"),
 }
 """The arrays of a parameter that have a further dim: their suffix, and that dim."""
+_ARRAYS = {**{key: (suffix,) for key, suffix in SUFFIXES.items()}, **ROWS}
 EVERY_SUFFIX = (*SUFFIXES.values(), *(suffix for suffix, _ in ROWS.values()))
 BULK = ("sample", "config", "external", "param", "param2", "joint_param")
 """The dims that only `derive` and its like need."""
@@ -67,6 +71,8 @@ def attributes(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def jsonable(value: Any) -> Any:
     """Arguments as JSON can hold them."""
+    if value is None or type(value) in (str, int, float, bool):
+        return value
     if isinstance(value, xr.DataArray):
         if value.ndim == 0:
             return jsonable(value.values)
@@ -82,7 +88,7 @@ def jsonable(value: Any) -> Any:
         return [jsonable(item) for item in value]
     if hasattr(value, "sdev"):
         return [value.mean, value.sdev]
-    return value if value is None or isinstance(value, str | int | float) else str(value)
+    return value if isinstance(value, str | int | float) else str(value)
 
 
 def is_result(candidate: xr.Dataset) -> bool:
@@ -158,16 +164,18 @@ def unflatten(
     for name, own in axes.items():
         shape = tuple(map(len, own.values()))
         part = slice(start, start := start + math.prod(shape))
-        for key, (suffix, *rows) in {**{k: (x,) for k, x in SUFFIXES.items()}, **ROWS}.items():
+        for key, (suffix, *rows) in _ARRAYS.items():
             if key in flat:
                 data = flat[key][..., part]
-                variable = xr.Variable((*batch, *rows, *own), data.reshape(data.shape[:-1] + shape))
-                variables[name + suffix] = variable.transpose(*rows, ...)
+                variable = wrapped((*batch, *rows, *own), data.reshape(data.shape[:-1] + shape))
+                variables[name + suffix] = (
+                    variable.transpose(*rows, ...) if rows and batch else variable
+                )
     if "external_key" in flat:
         variables["external_key"] = xr.Variable(
             (*batch, "external"), flat["external_key"]
         ).transpose("external", ...)
-    variables["covariance"] = xr.Variable((*batch, "param", "param2"), flat["covariance"])
+    variables["covariance"] = wrapped((*batch, "param", "param2"), flat["covariance"])
     return variables
 
 
@@ -180,19 +188,73 @@ def parameter_coordinates(axes: Axes) -> dict[Hashable, Any]:
 
 
 def status_variable(batch: Sequence[Hashable], values: Any) -> xr.Variable:
-    flags = {
-        "flag_values": np.array(list(Status), np.int8),
-        "flag_meanings": " ".join(status.name.lower() for status in Status),
-    }
+    codes, meanings = _flags(Status)
+    flags = {"flag_values": np.array(codes, np.int8), "flag_meanings": meanings}
     return xr.Variable(tuple(batch), values, flags)
 
 
 def warnings_variable(batch: Sequence[Hashable], values: Any) -> xr.Variable:
-    flags = {
-        "flag_masks": np.array(list(Doubt), BITS),
-        "flag_meanings": " ".join(str(doubt.name).lower() for doubt in Doubt),
-    }
+    codes, meanings = _flags(Doubt)
+    flags = {"flag_masks": np.array(codes, BITS), "flag_meanings": meanings}
     return xr.Variable(tuple(batch), values, flags)
+
+
+@cache
+def _flags(kind: type[Status] | type[Doubt]) -> tuple[list[int], str]:
+    return [int(x) for x in kind], " ".join(str(x.name).lower() for x in kind)
+
+
+def wrapped(dims: tuple[Hashable, ...], array: Any) -> xr.Variable:
+    """A kernel's NumPy or Dask array, which needs none of xarray's conversions."""
+    return xr.Variable(dims, array, fastpath=isinstance(array, np.ndarray))
+
+
+def dataset(
+    variables: Mapping[Hashable, xr.Variable],
+    coordinates: Mapping[Hashable, Any],
+    attrs: Mapping[str, Any],
+) -> xr.Dataset:
+    """`xr.Dataset` of these, in a fifth of the time: there is nothing to align or to copy.
+
+    That takes a private constructor, so any xarray in which it works otherwise gets the public one.
+    """
+    if variables.keys() & coordinates.keys() or not _may_construct():
+        return xr.Dataset(variables, coordinates, attrs)
+    return _constructed(variables, coordinates, attrs)
+
+
+def _constructed(
+    variables: Mapping[Hashable, xr.Variable],
+    coordinates: Mapping[Hashable, Any],
+    attrs: Mapping[str, Any],
+) -> xr.Dataset:
+    every, indexes = dict(variables), {}
+    for name, given in coordinates.items():
+        own = given if isinstance(given, xr.Variable) else wrapped((name,), given)
+        if own.dims != (name,):
+            every[name] = own
+            continue
+        labels = own.values
+        if labels.dtype.kind not in "iufU":
+            return xr.Dataset(variables, coordinates, attrs)
+        index = _index(name, labels.tobytes(), labels.dtype).view()
+        indexes[name] = PandasIndex(index, name, labels.dtype, fastpath=True)
+        every |= indexes[name].create_variables({name: own})
+    return xr.Dataset._construct_direct(every, set(coordinates), None, dict(attrs), {**indexes})
+
+
+@lru_cache(maxsize=32)
+def _index(dim: Hashable, labels: bytes, kind: np.dtype[Any]) -> pd.Index:
+    return xr.Coordinates({dim: np.frombuffer(labels, kind)}).indexes[dim]
+
+
+@cache
+def _may_construct() -> bool:
+    parts = {"y": xr.Variable("x", [1.0])}, {"x": np.array(["a"])}, {"n": 1}
+    try:
+        return _constructed(*parts).sel(x=["a"]).identical(xr.Dataset(*parts))  # type: ignore[arg-type]
+    except Exception:
+        return False
 
 
 def counted(result: xr.Dataset, name: str, default: int) -> xr.Variable:

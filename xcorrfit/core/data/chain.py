@@ -87,7 +87,7 @@ class Runs:
 
     def sums(self, series: Floats) -> Floats:
         """From (B, N, C) to (B, G, C)."""
-        ordered = np.take(series, self.order, axis=1)
+        ordered = series.take(self.order, 1)
         if len(self) == len(self.order):
             return ordered
         return np.add.reduceat(ordered, self.starts, axis=1)

@@ -93,7 +93,7 @@ def stacks(grid: Grid, batch: dict[str, Broadcast]) -> Iterator[tuple[Stack, Arr
     `batch` has `data` (N, O T), `mask` (O T,), `period`, and `replica` (N,); also `block` and
     `table_rows`, if the grid has a block size and tables.
     """
-    order = np.argsort(batch["mask"].index, kind="stable")
+    order = batch["mask"].index.argsort(kind="stable")
     for part in blocks(len(order), len(grid.configs) * len(grid.points)):
         fits = order[part]
         data, mask = batch["data"][fits], batch["mask"][fits]
@@ -111,9 +111,9 @@ def stacks(grid: Grid, batch: dict[str, Broadcast]) -> Iterator[tuple[Stack, Arr
         rows = batch["table_rows"][fits] if grid.tables else np.empty((len(fits), 0), np.intp)
         for group in alike(mask, present, mirrored, period[:, None], replica, rows):
             first = group[0]
-            configs, used = np.flatnonzero(present[first]), mask[first]
+            configs, used = present[first].nonzero()[0], mask[first]
             raw = data if len(group) == len(data) else data[group]
-            raw = raw if present[first].all() else np.take(raw, configs, axis=1)
+            raw = raw if len(configs) == raw.shape[1] else np.take(raw, configs, axis=1)
             raw = raw if used.all() else np.compress(used, raw, axis=2)
             points = select(
                 at_rows(grid, rows[first]),
@@ -170,6 +170,8 @@ def screen(stack: Stack, raw: Array, grid: Grid, ledger: Ledger) -> Stack:
     alive = np.ones(len(raw), bool)
 
     def reject(bad: Mask, status: Status, finding: Callable[[int], str]) -> None:
+        if not np.count_nonzero(bad):
+            return
         which = np.flatnonzero(bad & alive)
         ledger.fail(stack.fits[which], status, lambda: finding(int(which[0])))
         alive[which] = False
@@ -196,13 +198,10 @@ def screen(stack: Stack, raw: Array, grid: Grid, ledger: Ledger) -> Stack:
         first, second = (describe(points, point) for point in twins[fit])
         return f"the point {second} duplicates the point {first} in every configuration"
 
-    reject(alive & (size == 0), Status.TOO_FEW_POINTS, lambda _: "the range holds no data")
-    reject(
-        alive & (n_config < 3),
-        Status.TOO_FEW_CONFIGURATIONS,
-        lambda _: f"the data has N = {n_config} configurations",
-    )
-    if not alive.any():
+    if size == 0 or n_config < 3:
+        reject(alive & (size == 0), Status.TOO_FEW_POINTS, lambda _: "the range holds no data")
+        few = f"the data has N = {n_config} configurations"
+        reject(alive, Status.TOO_FEW_CONFIGURATIONS, lambda _: few)
         return stack.take(alive)
     reject(~np.isfinite(stack.spread).all(axis=1), Status.NOT_FINITE, not_finite)
     if np.iscomplexobj(raw):
@@ -214,8 +213,8 @@ def screen(stack: Stack, raw: Array, grid: Grid, ledger: Ledger) -> Stack:
             reject(bad, Status.IMAGINARY_SIGNAL, lambda _, words=finding: words)  # type: ignore[misc]
     flat = stack.spread <= 1e-14 * np.abs(stack.mean)
     reject(flat.any(axis=1), Status.ZERO_VARIANCE, constant)
-    twins = _twins(raw.real)
-    reject(np.isin(np.arange(len(raw)), list(twins)), Status.DUPLICATE_POINTS, duplicate)
+    if twins := _twins(raw.real):
+        reject(np.isin(np.arange(len(raw)), list(twins)), Status.DUPLICATE_POINTS, duplicate)
     return stack if alive.all() else stack.take(alive)
 
 
@@ -223,7 +222,7 @@ def _twins(raw: Array) -> dict[int, tuple[int, int]]:
     """For each fit that has them, two points that are equal in every configuration."""
     ordered = np.sort(raw[:, 0], axis=1)
     found = {}
-    for fit in np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).any(axis=1)):
+    for fit in (ordered[:, 1:] == ordered[:, :-1]).any(axis=1).nonzero()[0]:
         _, first, inverse = np.unique(raw[fit], axis=1, return_index=True, return_inverse=True)
         original = first[inverse.ravel()]
         if (later := np.flatnonzero(original != np.arange(len(original)))).size:

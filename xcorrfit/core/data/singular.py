@@ -3,7 +3,7 @@
 import numpy as np
 
 from xcorrfit.core import linalg
-from xcorrfit.core.arrays import Floats, Mask
+from xcorrfit.core.arrays import Floats, Mask, irregular
 from xcorrfit.core.data.screening import Stack, sample_of
 from xcorrfit.core.data.weight import SINGULAR, Weight, members
 
@@ -18,7 +18,7 @@ def singular_in_effect(stack: Stack, weight: Weight) -> Mask:
     Points that are exact combinations of others do no such harm, as the mean obeys the same rule.
     """
     size = len(stack.points)
-    probe = np.broadcast_to(np.sin(1.0 + np.arange(size) ** 2), (len(stack.fits), 1, size))
+    probe = irregular(size)[None, None].repeat(len(stack.fits), 0)
     singular: Mask = _squares(weight.whiten(probe)) > _VAST * _squares(probe)
     if not singular.any():
         return singular

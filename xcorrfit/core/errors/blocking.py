@@ -6,6 +6,8 @@ The correlation across their edges is lost by that, and a filter puts its varian
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import accumulate
 from typing import Literal
 
 import numpy as np
@@ -51,18 +53,13 @@ class Memory:
         """
         series = np.concatenate([alone, *together], axis=-1)
         n_alone = alone.shape[-1]
-        edges = np.cumsum([0, *[1] * n_alone, *(x.shape[-1] for x in together)])[:-1]
-        # The columns of `alone` share the chance of one test.
-        shares = np.where(np.arange(len(edges)) < n_alone, 1 / max(n_alone, 1), 1)
+        edges = np.array([0, *accumulate([1] * n_alone + [x.shape[-1] for x in together])][:-1])
         lengths, size = np.zeros((3, len(series))), 1
         while size == 1 or len(chain) >= 1.5 * _ENOUGH * size:
             correlation, score = _neighbours(chain, size, series, edges)
             # Ten times the autocorrelation time; half as much will do beyond single neighbours.
             needed = (20 if size == 1 else 10 * size) * correlation / (1 - correlation**2)
-            chances = np.array(
-                [_CHANCE, _VISIBLE, _CHANCE] if size == 1 else [_CHANCE / 2, _VISIBLE, 0]
-            )
-            seen = score > -ndtri(chances[:, None, None] * shares)
+            seen = score > _thresholds(size == 1, n_alone, len(together))
             lengths = np.maximum(lengths, np.where(seen, needed, 0).max(axis=-1))
             size *= 4
         return cls(len(chain), *lengths)
@@ -95,18 +92,27 @@ class Memory:
         return Doubt.AUTOCORRELATION_IGNORED.where(ignored) | Doubt.SHORT_CHAIN.where(short)
 
 
+@lru_cache(maxsize=64)
+def _thresholds(nearest: bool, n_alone: int, n_together: int) -> Floats:
+    """(3, 1, tests): the scores that count for `length`, `plain` and `near`."""
+    chances = np.array([_CHANCE, _VISIBLE, _CHANCE] if nearest else [_CHANCE / 2, _VISIBLE, 0])
+    # The columns of `alone` share the chance of one test.
+    shares = np.array([1 / max(n_alone, 1)] * n_alone + [1] * n_together)
+    return -ndtri(chances[:, None, None] * shares)
+
+
 def _neighbours(chain: Chain, size: int, series: Floats, edges: Ints) -> tuple[Floats, Floats]:
     """The correlation of neighbouring runs in each group of columns, and its significance."""
     runs = chain.cut(size)
-    sums, later = runs.sums(series), np.flatnonzero(runs.follows)
+    sums, later = runs.sums(series), runs.follows.nonzero()[0]
     variance = np.add.reduceat(np.einsum("bgc,bgc->bc", sums, sums), edges, axis=-1) / len(runs)
-    pairs = np.take(sums, later, axis=1) * np.take(sums, later - 1, axis=1)
+    pairs = sums.take(later, 1) * sums.take(later - 1, 1)
     # Subtracting the mean has lowered each product by its variance.
     products = np.add.reduceat(pairs, edges, axis=-1) + variance[:, None] / max(len(runs) - 1, 1)
     total = np.einsum("bgc->bc", products)
     # Measured by the products' own size, which a few outliers cannot make significant.
     score = total / np.sqrt(np.einsum("bgc,bgc->bc", products, products))
-    return np.clip(total / (len(later) * variance), 0, 0.95), score
+    return np.minimum(np.maximum(total / (len(later) * variance), 0), 0.95), score
 
 
 def innovations(centred: Floats) -> Floats:

@@ -11,9 +11,12 @@ _TINY = 1e-280
 def log_tail(chi2: Floats, dof: Floats | float) -> Floats:
     """The log of the probability that a textbook chi2 with `dof` exceeds `chi2`."""
     a, x = np.asarray(dof) / 2, np.maximum(chi2, 0) / 2
-    tail, body = special.gammaincc(a, x), special.gammainc(a, x)
+    tail = special.gammaincc(a, x)
+    near = np.where(tail > 0.5, np.log1p(-special.gammainc(a, x)), np.log(tail))
+    if (tail > _TINY).all():
+        return near
     far = (a - 1) * np.log(x) - x - special.gammaln(a) - np.log1p((1 - a) / x)
-    return np.where(tail > 0.5, np.log1p(-body), np.where(tail > _TINY, np.log(tail), far))
+    return np.where(tail > _TINY, near, far)
 
 
 def chi2_with_tail(log_p: Floats, dof: float) -> Floats:

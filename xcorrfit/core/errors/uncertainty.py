@@ -58,7 +58,7 @@ def assess(
     each = [part.stack.centred @ response[:, part.span] for part in parts]
     white = objective.weight.whiten(stack.centred / objective.error[:, None])
     free = each
-    if objective.priors.held.any():
+    if any(row.held for row in objective.priors.rows):
         held = PriorRows(objective.priors.rows, keys_of(curve.parameters, curve.points)).held
         free = [np.delete(own, held, axis=-1) for own in each]
     memories = [
@@ -68,14 +68,13 @@ def assess(
     wanted = method.block_size if method.n_calibration else 1
     sizes = np.stack([memory.block_size(wanted) for memory in memories], axis=1)
     found: dict[str, Array] = {}
-    for group in (groups := alike(sizes)):
-        some = slice(None) if len(groups) == 1 else group
-        fits = stack.take(some), objective.take(some), minimum.take(some), draws.take(some)
-        shares, blocks = [x[some] for x in each], sizes[group[0]].tolist()
-        own = _in_blocks(method, weigher, curve, *fits, dof, shares, blocks)
+    for some in (groups := alike(sizes)):
+        fits, blocks = (stack, objective, minimum, draws), sizes[some[0]].tolist()
         if len(groups) == 1:
-            found = own
+            found = _in_blocks(method, weigher, curve, *fits, dof, each, blocks)
             break
+        fits = stack.take(some), objective.take(some), minimum.take(some), draws.take(some)
+        own = _in_blocks(method, weigher, curve, *fits, dof, [x[some] for x in each], blocks)
         for name, array in own.items():
             if name not in found:
                 found[name] = np.empty((len(sizes), *array.shape[1:]), array.dtype)

@@ -80,8 +80,10 @@ def _around(curve: Curve, objective: Objective, values: Floats, converged: Mask)
     rows[:, -1] -= objective.mean
     rows /= objective.error[:, None]
     white = objective.weight.whiten(rows)
-    prior_rows = constraints.residuals(values, priors.mean, priors.width)
-    together = np.concatenate([white, prior_rows], axis=-1)
+    together, prior_rows = white, white[..., :0]
+    if len(priors):
+        prior_rows = constraints.residuals(values, priors.mean, priors.width)
+        together = np.concatenate([white, prior_rows], axis=-1)
     gram = together @ linalg.transpose(together)
     covariance = linalg.inverse(gram[:, :-1, :-1])
 

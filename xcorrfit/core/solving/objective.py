@@ -6,7 +6,7 @@ from functools import cache, cached_property, lru_cache
 import numpy as np
 from scipy.special import ndtri
 
-from xcorrfit.core.arrays import Floats, Ints, Mask, tiles
+from xcorrfit.core.arrays import Floats, Ints, Mask, irregular, tiles
 from xcorrfit.core.data.points import Key, keys_of
 from xcorrfit.core.data.weight import Weight, members, premultiplied, storage
 from xcorrfit.core.protocols import Curve
@@ -40,7 +40,8 @@ class Objective:
         if id(curve) not in self._bound:
             keys = keys_of(curve.parameters, curve.points)
             names = {parameter.name for parameter in curve.parameters if parameter.linear}
-            linear, priors = np.flatnonzero([key[0] in names for key in keys]), self.priors.on(keys)
+            linear = np.array([p for p, key in enumerate(keys) if key[0] in names], np.intp)
+            priors = self.priors.on(keys)
             self._bound[id(curve)] = Bound(
                 curve, keys, linear, priors, _prior_rows(priors.rows, tuple(keys))
             )
@@ -165,7 +166,7 @@ class Objective:
     @cached_property
     def _rounding(self) -> Floats:
         """(B,): the whitened size of the function's rounding errors, which have irregular signs."""
-        signs = np.sign(np.sin(1.0 + np.arange(self.mean.shape[1]) ** 2))
+        signs = np.sign(irregular(self.mean.shape[1]))
         white = self.weight.whiten((self.mean / self.error * signs)[:, None])[:, 0]
         return 4e-15 * np.sqrt(np.einsum("bd,bd->b", white, white))
 

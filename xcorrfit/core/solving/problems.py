@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -84,7 +84,7 @@ class Part:
             rows[:, held] = 0
         rows[:, -1] -= self.mean[some]
         white = self._whiten(rows, index, some)
-        return white @ linalg.transpose(white)
+        return white @ white.mT
 
     def _whiten(self, rows: Floats, index: Ints, some: Ints | slice) -> Floats:
         if self.count == 1:
@@ -111,7 +111,7 @@ class Problems:
 
     def __init__(self, parts: Sequence[Part]) -> None:
         self._parts, bound = parts, parts[0].bound
-        self._offsets = np.cumsum([0, *(len(part.starts) for part in parts)])
+        self._offsets = [0, *accumulate(len(part.starts) for part in parts)]
         self.count, self.linear, self.priors = parts[0].count, bound.linear, bound.rows
         self.with_priors = bound.priors.informative
         self.starts, self._prior_mean, self._prior_width, rounding = (
@@ -122,8 +122,10 @@ class Problems:
 
     def at(self, values: Floats, index: Ints) -> Spot:
         """The problems `index` (m,), which ascends, at `values` (m, P)."""
-        grams = [part.gram(values[some], own) for part, some, own in self._split(index)]
-        gram = grams[0] if len(grams) == 1 else np.concatenate(grams)
+        if len(self._parts) == 1:
+            gram = self._parts[0].gram(values, index)
+        else:
+            gram = np.concatenate([p.gram(values[x], own) for p, x, own in self._split(index)])
         if not self._prior_mean.shape[1]:
             return Spot(values, gram, None)
         extra = self.priors.residuals(values, self._prior_mean[index], self._prior_width[index])
@@ -137,9 +139,6 @@ class Problems:
 
     def _split(self, index: Ints) -> Iterator[tuple[Part, slice, Ints]]:
         """Each part that `index` meets, where it does, and that part's own numbers."""
-        if len(self._parts) == 1:
-            yield self._parts[0], slice(None), index
-            return
         spans = pairwise(index.searchsorted(self._offsets).tolist())
         for part, offset, (start, stop) in zip(self._parts, self._offsets, spans, strict=False):
             if stop > start:

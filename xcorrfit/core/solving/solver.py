@@ -62,7 +62,7 @@ def levenberg_marquardt(problems: Problems, effort: Effort) -> Solution:
             done |= search.stuck()
         if iteration == max_steps:
             done[:] = True
-        if (ended := np.flatnonzero(done)).size:
+        if (ended := done.nonzero()[0]).size:
             values, step, finished = spot.values[ended], search.step[ended], index[ended]
             # The last step is not checked, so it must be short: for a parameter that the data
             # does not determine, even a step of no gain can be vast.
@@ -73,7 +73,7 @@ def levenberg_marquardt(problems: Problems, effort: Effort) -> Solution:
                 result.score[finished] = np.fmin(spot.chi2 + HANDICAP * ~converged, np.inf)[ended]
             if len(ended) == len(done):
                 break
-            search.keep(np.flatnonzero(~done))
+            search.keep((~done).nonzero()[0])
         search.advance(learn=iteration > 1)
     return result
 
@@ -110,7 +110,9 @@ class _Search:
             step[bad], gain[bad] = again
         limit = np.maximum(spot.chi2 * (tolerance / 100), tolerance) + self.rounding**2
         converged = gain <= limit
-        if (doubtful := np.flatnonzero(converged & ((self.damping > 0) | self.curved))).size:
+        if (doubtful := converged.nonzero()[0]).size:
+            doubtful = doubtful[(self.damping[doubtful] > 0) | self.curved[doubtful]]
+        if doubtful.size:
             # Heavy damping also makes the gain small.
             free_step, free_gain = self._undamped(spot.gram[doubtful])
             converged[doubtful] = sure = free_gain <= limit[doubtful]
@@ -144,19 +146,21 @@ class _Search:
         """Take the proposed steps where they lower chi2, and adjust the damping."""
         problems, spot, gain, rounding = self.problems, self.spot, self.gain, self.rounding
         trial = problems.at(problems.priors.moved(spot.values, self.step), self.index)
-        ceiling = spot.chi2 * (1 + 1e-15) + rounding * (2 * np.sqrt(spot.chi2) + rounding)
+        chi2 = spot.chi2
+        ceiling = chi2 * (1 + 1e-15) + rounding * (2 * np.sqrt(chi2) + rounding)
+        fall = ceiling - trial.chi2
         if len(problems.linear):
-            poor = np.flatnonzero(ceiling - trial.chi2 < 0.75 * gain)
+            poor = (fall < 0.75 * gain).nonzero()[0]
             if poor.size:
                 self._project(trial, poor, np.minimum(ceiling, trial.chi2 - 0.1 * gain)[poor])
-        fall = ceiling - trial.chi2
+                fall = ceiling - trial.chi2
         quality = fall / gain
         accepted = (fall > 0) & (gain > 0)
         if learn:
             # Near a minimum, where the promise was wrong, and the gradient is above its noise.
             misled = self.curved | (np.abs(quality - 1) > 0.15)
             self._learn(misled & (np.abs(fall) < 1) & (gain > 1e3 * rounding**2), trial)
-        if not accepted.all():
+        if np.count_nonzero(accepted) < len(accepted):
             trial.put(~accepted, spot.take(~accepted))
         self.spot = trial
         relieved = self.damping * _RELIEF[1][_RELIEF[0].searchsorted(quality)]
@@ -166,7 +170,7 @@ class _Search:
 
     def _learn(self, curved: Mask, trial: Spot) -> None:
         known, self.curved, self.curvature = self.curvature, curved, None
-        if (some := np.flatnonzero(curved)).size:
+        if (some := curved.nonzero()[0]).size:
             self.curvature = np.zeros(trial.gram[:, :-1, :-1].shape)
             before = (self.curvature if known is None else known)[some]
             self.curvature[some] = secant.updated(before, self.spot.take(some), trial.take(some))

@@ -159,13 +159,20 @@ def test_names_that_count_something_else_are_doubted(name, save, tmp_path):
 
 
 def test_files_that_are_times_or_ensembles_are_doubted(tmp_path):
-    values = correlator(20, 12)
-    for t in range(12):
+    values = correlator(20, 24)
+    for t in range(24):
         np.save(tmp_path / f"slice{t}.npy", values[:, t])
-    with pytest.warns(UserWarning, match="as if each file were a time|fan out") as caught:
+    with pytest.warns(UserWarning, match="were a time|fan out|jump") as caught:
         assert_array_equal(read(tmp_path / "slice*").T, values)
     assert "swap the names" in str(caught[0].message)
     for part in (0, 1):
         np.save(tmp_path / f"part{part}.npy", values[part::2])
     with pytest.warns(UserWarning, match="holds 10 samples"):
+        read(tmp_path / "part*")
+
+
+def test_a_glob_of_whole_tables_is_told_so(save, tmp_path):
+    for part, values in enumerate((PION, RHO)):
+        save(text("bare", values), f"part{part}.dat")
+    with pytest.raises(ValueError, match=r"reads as 5 configurations.*xarray\.concat"):
         read(tmp_path / "part*")

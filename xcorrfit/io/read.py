@@ -204,7 +204,11 @@ def _many(reader: Reader, files: list[Path], options: ReadOptions, where: str) -
     each = replace(options, one_config=True)
     for *_, path in chain:
         with _blaming(path):
-            contents[path] = _contents(reader, path, each)[0]
+            try:
+                contents[path] = _contents(reader, path, each)[0]
+            except ValueError as error:
+                hint = _if_an_ensemble(reader, path, options) if files[1:] and not contents else ""
+                raise ValueError(f"{error}{hint}") from error
         each = replace(each, note=ignore)
     options.note("Each file is one configuration, labelled by the number in its name.")
     coords = labels.config_coords(
@@ -215,6 +219,18 @@ def _many(reader: Reader, files: list[Path], options: ReadOptions, where: str) -
         return axes.name_axes(
             {name: array.assign_coords(coords) for name, array in stacked.items()}, options
         )
+
+
+def _if_an_ensemble(reader: Reader, path: Path, options: ReadOptions) -> str:
+    """Advice for a file of a glob that fails as one configuration, but reads as several."""
+    with suppress(ValueError):
+        found = _one(reader, path, replace(options, note=ignore, warn=ignore))
+        if (size := max(array.sizes["config"] for array in found.values())) > 1:
+            return (
+                f" Alone, the file reads as {size} configurations. If it is those, read the files "
+                "one by one and join them with xarray.concat: a glob is one for each file."
+            )
+    return ""
 
 
 def _contents(reader: Reader, path: Path, options: ReadOptions) -> tuple[Arrays, labels.Neighbours]:

@@ -119,3 +119,62 @@ def test_a_default_that_spoils_the_fit_is_named(held):
     with pytest.raises(xcorrfit.FitError, match=r"To keep origin as it is"):
         held(TWO).corrfit.fit(own, t=(12, 20)).compute()
     assert "To keep origin" in words(held(TWO).corrfit.fit(own, t=(12, 20), on_error="flag"))
+    late = held(TWO.sel(t=slice(12, 20)))
+    with pytest.raises(xcorrfit.FitError, match=r"To keep origin as it is"):
+        late.corrfit.regress(own, over="t").compute()
+    with pytest.raises(xcorrfit.FitError, match=r"To keep origin as it is"):
+        xcorrfit.joint_fit({"a": late}, {"a": own}).compute()
+
+
+@held_either_way
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_joint_fits_and_regressions_are_doubted_as_fits_are(held):
+    def cosh(t, m=0.3, a=1.0):
+        return a * (np.exp(-m * t) + np.exp(-m * (64 - t)))
+
+    other = xcorrfit.synthetic(40, t=range(25), spread=0.02, rng=1)
+    both, functions = xr.Dataset({"a": held(TWO), "b": other}), {"a": "cosh", "b": "cosh"}
+    line = both.a.corrfit.regress(cosh, over="t", **FEW)
+    for fit in (*both.corrfit.joint_fit(functions, **FEW).children.values(), line):
+        assert fit["warnings"] == Doubt.REJECTED
+    samples = both.corrfit.jackknife().sel(t=slice(12, 24))
+    joint = samples.drop_attrs().corrfit.joint_fit(functions, **FEW)
+    for fit in (joint, samples.a.corrfit.regress(cosh, over="t", **FEW)):
+        assert "from_jackknife()" in words(fit)
+    few, options = both.isel(config=slice(10)), {"correlation": "svdcut", **HESSIAN}
+    with pytest.raises(xcorrfit.FitError, match="singular in effect"):
+        few.corrfit.joint_fit(functions, **options).compute()
+    with pytest.raises(xcorrfit.FitError, match="singular in effect"):
+        few.a.corrfit.regress(cosh, over="t", **options).compute()
+
+
+@held_either_way
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_mass_tells_of_resamples_and_of_a_wrong_fold(held):
+    whole = xcorrfit.synthetic(40, t=range(32), period=32, spread=0.02)
+    options = {"n_calibration": 19, "states": 1}
+    for samples in (whole.corrfit.jackknife(), whole.corrfit.jackknife().drop_attrs()):
+        assert "from_jackknife()" in words(held(samples).corrfit.mass(**options))
+    assert "fold averaged" in words(held(whole.roll(t=1)).corrfit.fold().corrfit.mass(**options))
+    assert held(whole).corrfit.fold().corrfit.mass(**options).warnings == 0
+
+
+def test_the_best_p_value_of_hopeless_fits_is_a_bound():
+    with pytest.warns(UserWarning, match="No fit is acceptable"):
+        average = TWO.corrfit.scan("cosh", t_min=[0, 1], **FEW).corrfit.average()
+    assert "best p <0.0050" in words(average)
+
+
+@held_either_way
+@pytest.mark.filterwarnings("ignore:The effective mass")
+def test_effective_masses_show_their_warnings(held):
+    data = held(xr.concat([TWO, 1j * TWO], "channel").assign_coords(channel=["re", "im"]))
+    masses = data.corrfit.effective_mass()
+    table = masses.corrfit.table()
+    np.testing.assert_array_equal(table.effective_mass, masses.effective_mass.values.ravel())
+    assert table.groupby("channel").doubts.first().to_dict() == {"re": "", "im": "imaginary_signal"}
+    assert "Warning at channel=im: the signal is in the imaginary part" in words(masses)
+    tree = xr.Dataset({"x": data, "y": TWO}).corrfit.effective_mass()
+    assert "Warning at channel_=x, channel=im: the signal" in words(tree)
+    assert tree.corrfit.table().channel_.value_counts().to_dict() == {"x": 2 * 25, "y": 25}
+    assert "Warning" not in words(masses.sel(channel="re", t=12))

@@ -20,6 +20,9 @@ from xcorrfit.results.printing import printable
 from xcorrfit.results.rows import Rows, batch_of, rows_of
 
 _LONG_CHAIN = 50  # blocks
+_FIRST_THINGS = (  # while these stand, a better weight is beside the point
+    Doubt.AUTOCORRELATION_IGNORED | Doubt.REJECTED | Doubt.NO_ACCEPTABLE_FIT | Doubt.RESAMPLES
+)
 _SCANNED = ("function", "t_min", "t_max")
 _BY_CHANCE = (
     f"Note{{}}: p <= {LEVEL}, but no more fits are rejected here, and none more clearly, than by "
@@ -78,7 +81,7 @@ def paragraphs(parts: Sequence[Rows]) -> list[str]:
                 named = [x[index] for x, y in zip(channels, own, strict=True) if note in y]
                 remarks.setdefault(note, []).extend([whole] if len(named) == len(fit) else named)
     total = sum(len(parts[fit[0]].numbers) for fit in fits)
-    return [_placed(note, own, total) for note, own in remarks.items()]
+    return [placed(note, own, total) for note, own in remarks.items()]
 
 
 def warn(result: xr.Dataset | xr.DataTree) -> None:
@@ -131,7 +134,7 @@ def _long_chain(row: dict[Any, Any]) -> bool:
     size = row.get("block_size", 1)
     if not 1 < size <= row.get("n_config", 0) / _LONG_CHAIN or row.get("status"):
         return False
-    if row["warnings"] & Doubt.AUTOCORRELATION_IGNORED:
+    if row["warnings"] & _FIRST_THINGS:
         return False
     row["bin_size"] = int(size)
     return True
@@ -170,7 +173,8 @@ def _by_chance(rows: Sequence[Row]) -> bool:
     return not often and bool(least.min() * count > ACCEPTABLE / 10)
 
 
-def _placed(note: str, places: list[str], total: int) -> str:
+def placed(note: str, places: list[str], total: int) -> str:
+    """A note as a paragraph that names its `places`, out of a `total`."""
     named = [place for place in places if place]
     most = 3 if note in (_BY_CHANCE, _IN_A_SCAN) else 8
     more = f"; and {len(named) - most} more" if len(named) > most else ""

@@ -19,10 +19,12 @@ from xcorrfit.engine.ground_state.priors import row_of
 from xcorrfit.engine.ground_state.task import GroundStates
 from xcorrfit.engine.options import Period, Rng, options_for
 from xcorrfit.engine.progress import Progress
+from xcorrfit.engine.resampled import warn_of_samples
 from xcorrfit.engine.selection import OnError, Selection
 from xcorrfit.functions.exponentials import Exp
 from xcorrfit.registry.lookup import resolve
 from xcorrfit.results import ground_states
+from xcorrfit.results.doubts import with_marks
 from xcorrfit.verbs.fit import options_of
 
 Auto = Literal["auto"]
@@ -94,6 +96,7 @@ def mass(
     def one(member: Member) -> xr.Dataset:
         own, selection = options_for(member, options), Selection.of(member.data, None)
         whole, grid = selection.data, selection.grid()
+        warn_of_samples(whole)
         asked = {
             "symmetry": member.own(symmetry),
             "oscillating": member.own(oscillating),
@@ -139,7 +142,8 @@ def mass(
         work = 6 * (len(grid.configs) * len(grid.points) + n_calibration * len(kernel.rows))
         found = selection.run(kernel, inputs, periods, kernel.outputs, work)
         settings = {name: own[name] for name in (*common, "period", "priors")} | asked
-        return ground_states.labelled(kernel, selection, found, periods, models, settings)
+        result = ground_states.labelled(kernel, selection, found, periods, models, settings)
+        return with_marks(result, [selection.whole])
 
     return analyse(data, one)
 

@@ -9,6 +9,7 @@ import xarray as xr
 from xcorrfit.core.data.points import spell_element
 from xcorrfit.results import layout, notes, verdicts
 from xcorrfit.results.cautions import Row
+from xcorrfit.results.display.masses import holds_masses, masses_synopsis
 from xcorrfit.results.display.synopsis import Summary, Synopsis
 from xcorrfit.results.joint import channel_of, fits_among, labels_of
 from xcorrfit.results.printing import at_floor, compact, printable, unused
@@ -23,12 +24,14 @@ def summary(result: xr.Dataset | xr.DataTree) -> str:
     """The parameters, chi2 and p-value as text, with a note on anything that needs attention.
 
     A lone fit shows every parameter; several fits show a row each, without the amplitudes, and
-    joint fits also without their excited states.
+    joint fits also without their excited states. Effective masses show a row for each time.
 
     The notes say which fits failed and why, and put their `warnings` into words. A p-value such as
     <0.0010 is at the floor of the draws. A lazy result is computed. A notebook shows the text as a
     table.
     """
+    if holds_masses(result):
+        return Summary.of(masses_synopsis(result))
     return Summary.of(synopsis_of(rows_of(result)))
 
 
@@ -175,8 +178,11 @@ def _quality(row: Row, settings: Mapping[str, Any], lone: bool, blocked: bool) -
             cells["chi2/dof"] += f"  (expected chi2 {row['chi2_expected']:.2f})"
     for name, title in (("p_value", "p"), ("p_value_naive", "naive p"), ("p_value_best", "best p")):
         if name in row:
-            bound = at_floor(row[name], settings.get("n_calibration", 0), row.get("n_failed", 0))
-            cells[title] = "-" if np.isnan(row[name]) else f"{'<' * bound}{row[name]:#.2g}"
+            value, draws = row[name], settings.get("n_calibration", 0)
+            if name == "p_value_best" and draws and value < 1 / (1 + draws):
+                value = 1 / (1 + draws)  # beyond the draws it is only an extrapolation
+            bound = at_floor(value, draws, row.get("n_failed", 0))
+            cells[title] = "-" if np.isnan(value) else f"{'<' * bound}{value:#.2g}"
     if lone and np.isfinite(row.get("log_evidence", np.nan)):
         cells["log evidence"] = f"{row['log_evidence']:.2f}"
     if "n_config" in row:

@@ -3,6 +3,7 @@
 import pandas as pd
 import xarray as xr
 
+from xcorrfit.results.display.masses import holds_masses, masses_table
 from xcorrfit.results.printing import unused
 from xcorrfit.results.rows import COLUMNS, rows_of
 
@@ -13,7 +14,10 @@ def table(result: xr.Dataset | xr.DataTree) -> pd.DataFrame:
     The columns of the parameters are named like `energy[0]` and `energy_err[0]`. `doubts` spells
     out the warnings, and `outcome` the status. A tree adds the column `channel`. Where the data has
     a coordinate with such a name, it keeps it, and ours ends in `_`. A lazy result is computed.
+    Effective masses have a row for each time.
     """
+    if holds_masses(result):
+        return masses_table(result)
     parts = rows_of(result)
     labels = dict.fromkeys(name for part in parts for name in part.labels)
     theirs = [pd.DataFrame(x.labels | x.others, index=x.numbers.index) for x in parts]

@@ -8,7 +8,7 @@ understates it N - 1 times (jackknife) or sqrt(N) times (bootstrap).
 
 import numpy as np
 
-from xcorrfit.core.arrays import Floats, Mask
+from xcorrfit.core.arrays import Floats, Ints, Mask
 from xcorrfit.core.data.screening import Stack
 
 _HOPELESS = 5  # chi2 / dof; no other fit is looked into
@@ -21,18 +21,24 @@ _CONTACT = 2  # before this time, no few states describe a correlator
 def seem_resampled(stack: Stack, chi2_per_dof: Floats) -> Mask:
     """(B,): whether that is why these fits are bad. It takes 7 evenly spaced times to tell."""
     suspect: Mask = chi2_per_dof > _HOPELESS
-    if not suspect.any():
-        return suspect
-    stack = stack.take(suspect)
-    if (rough := _roughness(stack, _ORDER)) is None:
-        return np.zeros_like(suspect)
-    suspect[suspect] = (rough > _ROUGH) & (_GAIN * rough > _roughness(stack, _ORDER - 1))
+    if suspect.any():
+        own = stack.take(suspect)
+        suspect[suspect] = too_rough(own.points.t, own.points.operator, own.mean, own.centred)
     return suspect
 
 
-def _roughness(stack: Stack, order: int) -> Floats | None:
+def too_rough(t: Floats, operator: Ints, mean: Floats, centred: Floats) -> Mask:
+    """(B,): from `mean` (B, D) and `centred` (B, N, D), at the points `t` and `operator` (D,)."""
+    if (rough := _roughness(t, operator, mean, centred, _ORDER)) is None:
+        return np.zeros(len(mean), bool)
+    return (rough > _ROUGH) & (_GAIN * rough > _roughness(t, operator, mean, centred, _ORDER - 1))
+
+
+def _roughness(
+    t: Floats, operator: Ints, mean: Floats, centred: Floats, order: int
+) -> Floats | None:
     """(B,): the least eigenvalue over its error, as a geometric mean over windows of time."""
-    t, operator, steps = stack.points.t, stack.points.operator, np.arange(order)
+    steps = np.arange(order)
     windows = np.arange(len(t) - 2 * order + 2)[:, None] + np.arange(2 * order - 1)
     gaps = np.diff(t[windows])
     even = (
@@ -43,15 +49,15 @@ def _roughness(stack: Stack, order: int) -> Floats | None:
     windows = windows[even & (operator[windows[:, 0]] == operator[windows[:, -1]])]
     if len(windows) == 0:
         return None
-    scale = stack.error[:, windows[:, ::2]] ** -0.5
-    hankel = stack.mean[:, windows[:, steps[:, None] + steps]]
+    scale = centred.std(axis=1)[:, windows[:, ::2]] ** -0.5
+    hankel = mean[:, windows[:, steps[:, None] + steps]]
     values, vectors = np.linalg.eigh(hankel * scale[..., None] * scale[..., None, :])
     least = np.abs(values).argmin(axis=-1)[..., None]
     vector = np.take_along_axis(vectors, least[..., None], -1)[..., 0] * scale
-    each = np.zeros((*stack.centred.shape[:2], len(windows)))
+    each = np.zeros((*centred.shape[:2], len(windows)))
     for i, j in np.ndindex(order, order):
-        each += (vector[..., i] * vector[..., j])[:, None] * stack.centred[..., windows[:, i + j]]
+        each += (vector[..., i] * vector[..., j])[:, None] * centred[..., windows[:, i + j]]
     error = each.std(axis=1) / (each.shape[1] - 1) ** 0.5
     logs = np.log(np.abs(np.take_along_axis(values, least, -1)[..., 0]) / error)
-    mean: Floats = np.exp(logs.mean(axis=1))
-    return mean
+    typical: Floats = np.exp(logs.mean(axis=1))
+    return typical

@@ -52,6 +52,10 @@ class Joint:
     parts: tuple[Part, ...]
     with_priors: bool
 
+    @property
+    def callables(self) -> dict[str, Any]:
+        return {f"{part.name}/": part.function for part in self.parts}
+
     def bind(self, points: Points) -> "JointCurve":
         return JointCurve(self, points)
 

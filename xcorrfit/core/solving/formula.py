@@ -57,8 +57,15 @@ def coordinates_asked(function: Any) -> list[str]:
 
 
 def defaults_fitted(function: Any, parameters: Collection[str]) -> list[str]:
-    """Those of a callable's `parameters` that have a default, and so may be meant as constants."""
-    arguments = {} if hasattr(function, "bind") else inspect.signature(function).parameters
+    """Those of a callable's `parameters` that have a default, and so may be meant as constants.
+
+    A joint fit or a regression has `callables`, by the prefix of their parameters' names.
+    """
+    if hasattr(function, "bind"):
+        inner = getattr(function, "callables", {}).items()
+        each = ((f, [name.removeprefix(prefix) for name in parameters]) for prefix, f in inner)
+        return list(dict.fromkeys(name for f, own in each for name in defaults_fitted(f, own)))
+    arguments = inspect.signature(function).parameters
     return [n for n, a in arguments.items() if n in parameters and a.default is not a.empty]
 
 

@@ -41,6 +41,10 @@ class Regression:
     per_operator: tuple[str, ...]
     operators: tuple[Label, ...]
 
+    @property
+    def callables(self) -> dict[str, Any]:
+        return {"": self.function}
+
     def bind(self, points: Points) -> "RegressionCurve":
         return RegressionCurve(self, points)
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from xcorrfit.core.arrays import Array
 from xcorrfit.core.data.points import Key, keys_of
+from xcorrfit.core.data.roughness import too_rough
 from xcorrfit.core.data.screening import Broadcast, Grid
-from xcorrfit.core.doubts import BITS, OF_ONE_FIT
+from xcorrfit.core.doubts import BITS, OF_ONE_FIT, Doubt
 from xcorrfit.core.errors.averaging import Average
 from xcorrfit.core.errors.draws import Draws
 from xcorrfit.core.kernel import NEIGHBOURS, PER_POINT, Outputs, allocate, ledger_for
@@ -120,6 +121,8 @@ class GroundStates:
                 _fail(search, ledger, index)
             elif search.averaged:
                 self._average(search, present, out)
+            if reason is not Reason.PLATEAU and self._seems_resampled(values):
+                out["warnings"] |= Doubt.RESAMPLES.value
         found.reason = reason
         out["verdict"][...], out["findings"][...] = reason.verdict, astuple(found)
 
@@ -139,6 +142,15 @@ class GroundStates:
             finding = f"the value at config={label}, {channel.describe(point)} is not finite"
             ledger.fail(fit, Status.NOT_FINITE, finding)
         return not stray.any()
+
+    def _seems_resampled(self, values: Array) -> bool:
+        """Asked of all the data, as its tiny errors may have left no range to fit."""
+        points, flat = self.grid.points, values.reshape(1, len(values), -1)
+        there = flat[0].std(axis=0) > 0
+        mean = flat[..., there].mean(axis=1)
+        return bool(
+            too_rough(points.t[there], points.operator[there], mean, flat[..., there] - mean)[0]
+        )
 
     def _record(self, search: Search, out: Fits) -> None:
         """The data as it was fitted, and every fit that was tried."""

@@ -56,6 +56,8 @@ def with_marks(fit: xr.Dataset, sources: Iterable[xr.DataArray]) -> xr.Dataset:
 
 
 def _shown_by(inputs: Mapping[str, xr.Variable], axes: layout.Axes) -> xr.Variable:
+    # Dask casts an unset number of the type of the first input, which warns if that is a NaN.
+    inputs = {"warnings": inputs["warnings"], **inputs}
     found: xr.Variable = xr.apply_ufunc(
         partial(_read_off, layout.element_names(axes), list(inputs)),
         *inputs.values(),

@@ -317,6 +317,19 @@ def test_cuts_on_the_ensembles_are_averaged_and_stay_correlated():
     assert mean.m0_sys < gap.value_err < mean.m0_err / 2
 
 
+def test_a_point_whose_fit_failed_is_not_lost_in_silence():
+    made = [xcorrfit.synthetic(20, rng=seed) for seed in range(4)]
+    data = xr.concat(made, xr.DataArray(range(4), dims="momentum"))
+
+    def summary(data):
+        values = data.corrfit.fit("cosh", **FEW).corrfit.per_config().energy.isel(state=0)
+        return " ".join(regress(values, "constant", **FEW).corrfit.summary().split())
+
+    others = data.momentum != 2
+    assert "left its point out" in summary(data.where(others | (data.config != 3) | (data.t != 15)))
+    assert "left its point out" not in summary(data.where(others))
+
+
 def test_ensembles_that_are_one_are_doubted():
     twice = {**PION, "F": PION["E"] + 0.01 * np.cos(PION["E"].config)}
     twice = {e: x - x.mean() for e, x in twice.items()}

@@ -13,6 +13,7 @@ Row = Mapping[Any, Any]
 _OF_THE_DATA = Doubt.RESAMPLES | Doubt.HALVES_DISAGREE | Doubt.NOT_HERMITIAN | Doubt.NOISY_METRIC
 
 
+_WHICH_END = " In three_point, the source must be the channel at t = 0."
 NARROWLY = (
     "the p-value rejects the fit, though narrowly, as it does 1 true fit in 20. See whether a "
     "later start of the range, or a further state, changes the result."
@@ -76,7 +77,7 @@ def _rejection(row: Row) -> str:
         "likely cause: start the range later (a scan shows where), or add a state. Otherwise "
         "check the period, the parity (cosh or sinh), and that the configurations are not "
         "jackknife or bootstrap samples."
-    )
+    ) + _WHICH_END * (row.get("three_point") is True)
 
 
 def _failed_draws(row: Row) -> str:
@@ -133,8 +134,9 @@ WORDS: dict[Doubt, str | Callable[[Row], str]] = {
         "NaN: pass data.imag, or rotate the phase."
     ),
     Doubt.DOUBTFUL_INPUT: (
-        "the data came through per_config from a fit that is clearly rejected or has a spurious "
-        "state, or from a doubtful average. The summary of that result says what to do."
+        "the data came through per_config from a fit that is clearly rejected, has a spurious "
+        "state, or failed and left its point out; or from a doubtful average. The summary of that "
+        "result says what to do."
     ),
     Doubt.NOISY_METRIC: (
         "gevp kept modes of C(t0) that are within 3 errors of zero, and such noise changes places "

@@ -59,7 +59,10 @@ class Rows:
         """A dict for each fit, in which a name of ours has our meaning."""
         theirs = {**self.labels, **self.others}
         known = {name: theirs[name] for name in _UNDERSTOOD if name in theirs}
-        known["regression"] = "regress" in layout.settings_of(self.result)
+        settings = layout.settings_of(self.result)
+        known["regression"] = "regress" in settings
+        functions = settings.get("joint", {}).get("functions", {}).values()
+        known["three_point"] = any(name.startswith("three_point(") for name in functions)
         return self.numbers.assign(**known).to_dict("records")
 
     def spelt(self) -> list[dict[str, str]]:

@@ -75,6 +75,8 @@ def _doubts(result: xr.Dataset) -> xr.Variable:
     grave = bits & (of_average | Doubt.SPURIOUS_STATE).value > 0
     if "p_value" in result:
         grave = grave | (result["p_value"].variable <= ACCEPTABLE)
+    if "status" in result:  # its values are NaN, which a later fit takes for an absent point
+        grave = grave | (result["status"].variable != 0) & (result["n_config"].variable > 0)
     bits = bits & ~(OF_ONE_FIT | of_average).value | grave * Doubt.DOUBTFUL_INPUT.value
     return bits * marks.ALWAYS
 

@@ -60,6 +60,7 @@ def fitted(data=DATA, functions=FUNCTIONS, **options):
         ({"t": {"light": (2, 16)}}, "no range for the channel 'heavy'"),
         ({"t": RANGES | {"Ds": None}}, "range for 'Ds', but the channels are"),
         ({"data": DATA.drop_vars("separation")}, "labels of 'separation'"),
+        ({"data": DATA.rename(separation="tsep")}, "counts back from.*'separation'.*'tsep'"),
         ({"data": DATA.isel(separation=0, drop=True), "t": (2, 6)}, "dim or a coordinate 'sep"),
         ({"data": DATA.assign(light=DATA.light.expand_dims(sink=2))}, "factorized=True fits"),
         ({"data": DATA.assign(vertex=DATA.vertex.expand_dims(sink=2))}, "one overlap for all"),
@@ -100,6 +101,11 @@ def test_a_separation_that_the_range_leaves_out_is_named():
     with pytest.warns(UserWarning, match=r"no point of the separations \[8\]"):
         fit = fitted(functions=FUNCTIONS | {"light": "cosh"}, t=RANGES | {"vertex": (4, -5)})
     assert fit["vertex"]["used"].sum("t").values.tolist() == [0, 3]
+
+
+def test_a_rejection_asks_which_end_is_the_source():
+    swapped = fitted(**vertex("heavy", "light"), n_calibration=199).corrfit.summary()
+    assert "the source must be the channel at t = 0" in " ".join(swapped.split())
 
 
 def test_three_point_belongs_in_a_joint_fit():

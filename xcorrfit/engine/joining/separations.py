@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,14 @@ from xcorrfit.engine import ranges, roles
 def mask_of(name: str, data: xr.DataArray, t: ranges.Range, function: Any) -> xr.Variable:
     """True at the fitted points of the channel `name`, none of which lies past its separation."""
     # A Dataset gives a scalar coordinate to all its variables, the two-point functions too.
-    asked = "separation" in data.coords and "separation" in coordinates_asked(function)
-    if not asked and "separation" not in data.dims:
+    asks = "separation" in coordinates_asked(function)
+    if not (asks and "separation" in data.coords) and "separation" not in data.dims:
+        last = t[1] if isinstance(t, tuple) and len(t) == 2 else getattr(t, "stop", None)
+        if asks and isinstance(last, Real) and float(last) < min(0, data["t"].values.min()):
+            raise ValueError(
+                "A negative last time counts back from the dim or coordinate 'separation', and the "
+                f"data has only {tuple(data.coords)}. Rename or assign it."
+            )
         return ranges.mask_of(data, t)
     separation = data["separation"].variable.to_base_variable()
     if separation.dtype.kind not in "iuf" or not (separation.values > 0).all():

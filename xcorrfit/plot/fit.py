@@ -57,7 +57,7 @@ def fit(
     """
     whole: Any = data
     if "over" in options and not regression.is_regression(whole):
-        if function is None:
+        if not (isinstance(function, str) or callable(function)):
             raise ValueError("over= needs the function to fit, as in plot.fit(f, over=...).")
         whole, options = verbs.regress(whole, function, **options), {}
     if regression.is_regression(whole):

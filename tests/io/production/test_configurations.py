@@ -184,3 +184,9 @@ def test_a_file_for_each_mass_and_configuration(save, tmp_path):
     found = read(tmp_path / "*", key="PION_m1*")
     assert_allclose(found.real, PIONS[1::2])
     assert list(found["config"]) == [100, 101, 102]
+
+
+def test_a_rejected_update_leaves_the_numbers_in_the_names(save, tmp_path):
+    for i, rows in enumerate(VALUES):
+        save(chroma(chroma_pair(rows), 0.5 + max(i, 1) / 1e4), f"r{i // 3}/hadspec.{i % 3 + 1}.xml")
+    assert_allclose(read(tmp_path / "*/*", key="gamma_value_15").real, PIONS)

@@ -93,3 +93,31 @@ def test_sources_that_move_are_counted_on_each_configuration(save):
     fits = found.corrfit.fit("exp", t=(1, 4), n_calibration=19)
     assert np.abs(fits["energy"] - 0.4).max() < 0.03
     xcorrfit.save(fits, save("", "fits.nc"))
+
+
+@pytest.mark.parametrize("start", ["run/corr.{c}:", "job_100{k}.log:{c} ", "C(5): "])
+def test_a_prefix_takes_no_value_from_a_long_row(start, save):
+    starts = (start.format(c=1000 + i, k=i // 6) for i in range(12))
+    rows = (f"{x}{' '.join(map(str, row))}\n" for x, row in zip(starts, PION, strict=True))
+    assert_array_equal(read(save("".join(rows))), PION)
+
+
+def test_many_numbered_columns_are_configurations(save):
+    rows = "".join(f"{t} {' '.join(map(str, x))}\n" for t, x in enumerate(PION.T))
+    assert_array_equal(read(save(f"t {' '.join(f'pion{i}' for i in range(12))}\n{rows}")), PION)
+    with pytest.warns(UserWarning, match="g0, g1, g2 and 9 more are read as configurations"):
+        read(save(f"t {' '.join(f'g{i}' for i in range(12))}\n{rows}"))
+
+
+def test_equal_blocks_of_bare_rows_are_doubted(save):
+    rows = [" ".join(map(str, row)) + "\n" for row in PION]
+    assert_array_equal(read(save("".join([*rows[:5], "\n", *rows[5:]]))), PION)
+    with pytest.warns(UserWarning, match="blocks of 6"):
+        read(save("".join([*rows[:6], "\n\n", *rows[6:]])))
+
+
+def test_files_whose_masses_differ_are_doubted(save, tmp_path):
+    for i in range(3):
+        save("mass t C\n" + blocks(f"0.{i + 1} {{t}} {{x}}\n", "", PION[i : i + 1]), f"c.{i}")
+    with pytest.warns(UserWarning, match="files differ in mass"):
+        read(tmp_path / "c.*")

@@ -59,7 +59,7 @@ def test_a_damaged_first_row_is_no_title(layout, first, save):
 
 def test_a_row_that_overflowed_is_no_ruled_line(save):
     rows = lines("bare", PION)
-    assert_array_equal(read(save("\n".join(["*" * 20, *rows[:3], "*" * 20, *rows[3:], ""]))), PION)
+    assert_array_equal(read(save("\n".join(["*" * 20, *rows[:2], "*" * 20, *rows[2:], ""]))), PION)
     with pytest.raises(ValueError, match="line 4: "):
         read(save("\n".join([*rows[:3], " ".join(["****"] * 8), *rows[3:], ""])))
 

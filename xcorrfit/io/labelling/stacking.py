@@ -14,7 +14,7 @@ from xcorrfit.io.labelling.keys import template
 from xcorrfit.io.labelling.separations import SEPARATION, of_one_length
 from xcorrfit.io.lazy import stack
 from xcorrfit.io.protocol import ReadOptions
-from xcorrfit.io.vocabulary import CONFIG_WORD, is_unnamed, listing
+from xcorrfit.io.vocabulary import CONFIG_WORD, is_parameter, is_unnamed, listing
 
 _CONFIG_IN_NAME = re.compile(rf"[/_.]?(?<![a-z]){CONFIG_WORD}[_.-]?(\d+)", re.IGNORECASE)
 _NUMBER_IN_PATH = re.compile(r"(?:^|/)(?:t[_=]?)?(\d{1,15})(?=/|$)")
@@ -54,7 +54,13 @@ def stack_files(
 
 
 def _doubt_files(array: xr.DataArray, options: ReadOptions) -> None:
-    """Warn if the values show that a file is a time or an ensemble, and not a configuration."""
+    """Warn if a file seems to be a mass, a time or an ensemble, and not a configuration."""
+    for name in filter(is_parameter, array.coords):
+        if array[name].dims == ("config",):
+            options.warn(
+                f"The files differ in {name}, but are read as configurations of one correlator. "
+                "If they are not, read them one by one."
+            )
     if options.dims or options.lazy or array.ndim > 3:
         return
     if not (axes := find_axes(array.variable).axes):

@@ -194,15 +194,16 @@ def _without_explained_numbers(names: dict[Path, str], files: Files) -> dict[Pat
     # Of several that remain, a job's number goes, and so does one that changes on one gauge field.
     if chain := [at for at in rest if not re.search(r"(?i)job(id)?[_.-]?$", parts[0][at - 1])]:
         steady = [at for at in chain if records[0].source and _fixes(fields, columns[at])]
-        explained += [at for at in rest if at not in (steady or chain)]
+        names_fields = steady and _fixes([*zip(*(columns[x] for x in steady), strict=True)], fields)
+        explained += [at for at in rest if at not in (steady if names_fields else chain)]
     for own in parts:
         for at in explained:
             own[at] = ""
     return dict(zip(names, map("".join, parts), strict=True))
 
 
-def _fixes(keys: Sequence[Hashable], numbers: list[int]) -> bool:
-    return len(set(zip(keys, numbers, strict=True))) == len(set(keys))
+def _fixes(keys: Sequence[Hashable], values: Sequence[Hashable]) -> bool:
+    return len(set(zip(keys, values, strict=True))) == len(set(keys))
 
 
 def _series(families: Mapping[str, list[Path]], options: ReadOptions) -> list[str]:

@@ -27,9 +27,10 @@ _INLINE_COMMENT = re.compile(r"[ \t,;][#!](?<![^ \t,;][,;][#!])(?!(?<=[a-z] #)\d
 _IMAGINARY_UNIT = re.compile(rf"(?<=[\d.]) ?([+-]) ?(?:({_UNSIGNED})im?(?!\w)|i\*?\(({_REAL})\))")
 _COLON = re.compile(r"(?m)^([ \t]*\d+)(?::(?=[ \t]+[+-]?[\d.])|\|(?=[^|\s]+ +[+-]?\d[^|\n]*$))")
 # "C(3) = 0.5", and the file's name that grep puts before a row.
+_SHORT_ROW = r"(?=(?:[ \t]+\S+){1,3}[ \t]*$)"
 _INDEXED = re.compile(
-    r"(?m)^([ \t]*[a-zA-Z]\w*)[(\[] *(?:t ?= *)?(\d+) *[)\]] *[=:]"
-    r"|^((?=[^\s:]*[./_]\d{3})[a-zA-Z./][^\s:]*):(\d+)(?=[ \t])"
+    rf"(?m)^([ \t]*[a-zA-Z]\w*)[(\[] *(?:t ?= *)?(\d+) *[)\]] *[=:]{_SHORT_ROW}"
+    rf"|^((?=[^\s:]*[./_]\d{{3}})[a-zA-Z./][^\s:]*):(?=\d+{_SHORT_ROW}|[+-]?\d*\.\d)"
 )
 _ASSIGNMENT = re.compile(r"([^\s=,;]+)[ \t]*=[ \t]*([^\s=,;]+)[ \t,;]*")
 _LOST_EXPONENT = re.compile(r"[+-](?<=\d[+-])\d{3}(?![\w.])")
@@ -65,7 +66,7 @@ class Dialect:
         if self.colon:
             text = _COLON.sub(r"\1 ", text)
         if self.indexed:
-            text = _INDEXED.sub(r"\1\3 \2\4 ", text)
+            text = _INDEXED.sub(r"\1\3 \2", text)
         if self.unit_i:
             text = _IMAGINARY_UNIT.sub(r"\1\2\3j", text).replace("++", "+")
         if self.pairs:

@@ -119,18 +119,18 @@ def _role(values: pd.Series, rows: pd.Series, keys: pd.DataFrame, table: Table) 
 
 def _like_a_chain(values: pd.Series) -> bool:
     """Whether labels never recur, and are many or climb as the numbers of trajectories do."""
-    return values.is_unique and (len(values) >= 10 or _climbs(values, 10))
+    return values.is_unique and (len(values) >= 10 or _climbs(values, 10, at=-1))
 
 
 def _are_trajectories(values: pd.Series) -> bool:
-    """Whether labels are so many, and climb so far, that they number nothing else."""
+    """Whether labels are so many, and start so high, that they number nothing else."""
     coupling = re.match(r"(?i)k|beta|mass|mom|n?smear|[mp]$", str(values.name))
-    return len(values) >= 10 and not coupling and _climbs(values, max(100, 2 * len(values)))
+    return len(values) >= 10 and not coupling and _climbs(values, 100, at=0)
 
 
-def _climbs(values: pd.Series, height: int) -> bool:
+def _climbs(values: pd.Series, height: int, at: int) -> bool:
     numbers = pd.to_numeric(values, errors="coerce").to_numpy()
-    return bool(is_whole(numbers) and (np.diff(numbers) > 0).all() and numbers[-1] >= height)
+    return bool(is_whole(numbers) and (np.diff(numbers) > 0).all() and numbers[at] >= height)
 
 
 def _counts_configurations(values: pd.Series, table: Table) -> bool:

@@ -11,7 +11,7 @@ from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.text.counting import counts, setting_columns
 from xcorrfit.io.text.naming import SKIP, holds_labels, numbered_family, numbered_names, roles_of
 from xcorrfit.io.text.table import Table
-from xcorrfit.io.vocabulary import is_parameter, is_setting, listing, meaning
+from xcorrfit.io.vocabulary import is_parameter, listing, meaning
 
 INDEX_ROLES = ("t", "config", "replica", "operator", "source", "sink", "ensemble", "period")
 _PART = re.compile(
@@ -85,7 +85,13 @@ def plan_from_names(table: Table, options: ReadOptions) -> Plan | None:
     if by_time and numbered and numbered[0] == "other":
         # c1, c2 beside times that start again are correlators, not configurations.
         again = pd.DataFrame({i: table.column(i) for i in index.values()}).duplicated().any()
-        by_time = not (again or is_setting(names[rest[0]]))
+        setting = is_parameter(names[rest[0]])
+        by_time = not (again or (setting and len(rest) < 10))
+        if by_time and setting:
+            options.warn(
+                f"The columns {listing((names[i] for i in rest), 3)} are read as configurations. "
+                "If they are correlators, name them with words in columns=."
+            )
     if numbered and (down == {"config"} or by_time):
         if numbered[0] == "" and options.columns is None:
             index = _by_values(index, rest, table, options)

@@ -157,9 +157,7 @@ def choose_plan(table: Table, options: ReadOptions, *, tagged: bool) -> Plan:
     names = dict(enumerate(options.columns or table.header or ()))
     others = {names.get(i) or f"column_{i + 1}": i for i in s.labels if i not in fit.index.values()}
     plan = Plan(fit.index | others, channels=tuple(s.channels))
-    empty = (x for x in table.remarks.values() if len(x) == table.width - 1 and not x.strip(",;|"))
-    if fit.index.get("t") == -1 and any(empty):
-        options.warn("A row of empty cells is passed over. If it is a time, write nan in them.")
+    _doubt_gaps(s, fit, options)
     if fit.along:
         options.note(
             f"Each row is one {listing(fit.index)}, and the columns lie along {fit.along}."
@@ -173,6 +171,25 @@ def choose_plan(table: Table, options: ReadOptions, *, tagged: bool) -> Plan:
         return plan
     seen = f"{_columns(s.values[1:])} is too like a correlator or an error for an imaginary part"
     return replace(plan, question=f"{seen}. {_advice(s, plan)}")
+
+
+def _doubt_gaps(s: Survey, fit: Fit, options: ReadOptions) -> None:
+    """Where only their order numbers the rows, an empty one may mean something."""
+    remarks, lines = s.table.remarks, s.table.lines
+    empty = (x for x in remarks.values() if len(x) == s.table.width - 1 and not x.strip(",;|"))
+    if fit.index.get("t") == -1 and any(empty):
+        options.warn("A row of empty cells is passed over. If it is a time, write nan in them.")
+    if (
+        fit.index == {"config": -1}
+        and not (s.tagged or s.channels)
+        and max(remarks, default=0) < lines[0]
+    ):
+        runs = np.diff(np.flatnonzero(np.diff(lines, prepend=-2, append=-1) != 1))
+        if len(runs) > 1 and runs.min() == runs.max() > 1:
+            options.warn(
+                f"The rows stand in blocks of {runs[0]}, but all are read as one "
+                "correlator. If they are several, put a comment such as '# pion' above each."
+            )
 
 
 def _numbered_words(s: Survey) -> list[int]:

@@ -13,6 +13,7 @@ from xcorrfit.core.status import FitError
 from xcorrfit.io.read import read
 from xcorrfit.registry.hooks import hookimpl
 from xcorrfit.registry.plugins import available, register
+from xcorrfit.reporting import report
 from xcorrfit.verbs import (
     autocorrelation,
     average,
@@ -68,6 +69,7 @@ __all__ = [
     "read",
     "register",
     "regress",
+    "report",
     "save",
     "scan",
     "stability",

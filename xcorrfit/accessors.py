@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 import xcorrfit.plot
-from xcorrfit import verbs
+from xcorrfit import reporting, verbs
 
 
 def _method(verb: Callable[..., Any]) -> Callable[..., Any]:
@@ -71,6 +71,7 @@ class CollectionAccessor(CorrelatorAccessor):
 
     joint_fit = _method(verbs.joint_fit)
     summary = _method(verbs.summary)
+    report = _method(reporting.report)
     table = _method(verbs.table)
     average = _method(verbs.average)
     per_config = _method(verbs.per_config)

@@ -12,6 +12,7 @@ from tests.benchmarks import (  # noqa: E402
     peers,
     production,
     reading,
+    reports,
     scaling,
     timing,
 )
@@ -38,6 +39,7 @@ BENCHMARKS = {
         reading.channels,
         reading.refusals,
         production.hirep_beside_loadtxt,
+        reports.report_of_200_channels,
     )
 }
 

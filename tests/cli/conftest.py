@@ -2,10 +2,12 @@
 
 import json
 import shlex
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
+import xarray as xr
 from click.testing import CliRunner
 
 import xcorrfit
@@ -49,6 +51,18 @@ def correlator(period=64, rng=0, **options):
     )
 
 
+def two_levels():
+    overlaps = np.array([[1.0, 0.9], [0.8, -0.2]])
+    products = np.einsum("is,js->ijs", overlaps, overlaps).reshape(4, 2)
+    flat = xcorrfit.synthetic(
+        40, energies=[0.35, 0.85], amplitudes=products, operators=4, t=range(13), spread=0.01
+    )
+    labels = {"source": ["l", "s"], "sink": ["l", "s"], "period": 64}
+    return xr.DataArray(
+        flat.values.reshape(40, 13, 2, 2), labels, ("config", "t", "source", "sink")
+    )
+
+
 @pytest.fixture
 def pion(run):
     """The numbers in pion.dat, which has a row for each configuration."""
@@ -68,8 +82,9 @@ def files(pion, tmp_path):
         np.savetxt(f"{name}.dat", held[name].values)
         with h5py.File(f"{name}.h5", "w") as file:
             file["proton"], file["pion"] = held[name].values, 2 * held[name].values
-    with h5py.File("proton.h5", "w") as file:
-        file["proton"] = pion.values
+    for name in ("proton.h5", "spectrum.h5"):
+        with h5py.File(name, "w") as file:
+            file["proton"] = pion.values
     with h5py.File("spec.h5", "w") as file:
         file["spec/proton"] = held["both"].values[..., None]
         file["spec/pion"] = 2 * held["both"].values[..., None]
@@ -77,5 +92,7 @@ def files(pion, tmp_path):
         elements = correlator(operators=9, amplitudes=np.outer([1, 3, 9], [1, 3, 9]).reshape(9, 1))
         for index, (source, sink) in enumerate((a, b) for a in "lgd" for b in "lgd"):
             file[f"1s0.{source}{sink}"] = elements.values[:, 1:20, index]
+    two_levels().corrfit.save("matrix.nc")
+    Path("pion.toml").write_text('command = "mass"\nfiles = "pion.dat"\nn_calibration = 99\n')
     np.save("ratio.npy", (pion.values.sum(axis=0) - pion.values) / 39)
     return held

@@ -4,7 +4,20 @@ from typing import Any
 
 import click
 
-from xcorrfit.cli.commands import compare, convert, demo, fit, info, mass, models, scan
+from xcorrfit.cli.commands import (
+    compare,
+    convert,
+    demo,
+    fit,
+    gevp,
+    info,
+    mass,
+    models,
+    report,
+    run,
+    scan,
+    stability,
+)
 from xcorrfit.version import __version__
 
 __all__ = ["main"]
@@ -13,7 +26,7 @@ _EXAMPLES = """\b
 Examples:
   xcorrfit demo
   xcorrfit info pion.dat
-  xcorrfit mass pion.dat
+  xcorrfit mass pion.dat --report pion.html
   xcorrfit fit pion.dat --period 64 --fold -f cosh -t 12:32
   xcorrfit scan pion.dat --period 64 --fold -f cosh --t-min 8:16
 """
@@ -31,5 +44,6 @@ def main() -> None:
     """Correlated fits of lattice Green functions that stay right with few configurations."""
 
 
-for _module in (info, convert, mass, fit, compare, scan, models, demo):
+_COMMANDS = (info, convert, mass, fit, compare, scan, stability, gevp, run, report, models, demo)
+for _module in _COMMANDS:
     main.add_command(getattr(_module, _module.__name__.rpartition(".")[2]))

@@ -11,6 +11,7 @@ from xcorrfit.engine import roles
 from xcorrfit.engine.campaigns import Data, Member, transform
 from xcorrfit.io.output import replacing
 from xcorrfit.plot.canvas import matplotlib
+from xcorrfit.plot.ratio import links_of
 from xcorrfit.results import layout
 from xcorrfit.results.trees import results_in
 
@@ -57,6 +58,22 @@ def _legible(member: Member) -> xr.DataArray:
 
 def draw_scan(figure: Any, data: Data, result: Result) -> None:
     plot.scan(result, ax=figure.subplots())
+    _widen(figure)
+
+
+def draw_stability(figure: Any, data: Data, result: Result) -> None:
+    plot.stability(result, ax=figure.subplots())
+    _widen(figure)
+
+
+def draw_joint(figure: Any, data: Any, result: Any) -> None:
+    """The fit and its residuals, beside the ratio if there is a three-point function."""
+    panels = [figure]
+    if any(links_of(part) for _, part in results_in(result)):
+        figure.set_size_inches(12, 5)
+        panels = figure.subfigures(1, 2)
+        plot.ratio(data, fit=result, ax=panels[1].subplots())
+    plot.fit(result, ax=panels[0].subplots())
     _widen(figure)
 
 

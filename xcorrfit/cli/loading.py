@@ -22,6 +22,10 @@ def load(
     """Each source by its label, read and prepared."""
     if given["odd"] and not given["fold"]:
         raise click.UsageError("--odd says how to fold, so it needs --fold.")
+    if given["gevp"] is None and (
+        given["t_ref"] is not None or given["drop"] or given["normalize"]
+    ):
+        raise click.UsageError("--t-ref, --drop and --normalize are for the GEVP: add --gevp T0.")
     loaded = {}
     for source in sources:
         data = source.inspect(given, chunks).data
@@ -34,10 +38,10 @@ def load(
             loaded[source.label] = _prepared(data, given)
         except ValueError as error:
             raise ValueError(f"{source.label}: {error}" if source.label else error) from error
-    return {"": _as_channels(loaded)} if given["each_file"] == "channel" else loaded
+    return {"": as_channels(loaded)} if given["each_file"] == "channel" else loaded
 
 
-def _as_channels(loaded: Mapping[str, Ensemble]) -> Ensemble:
+def as_channels(loaded: Mapping[str, Ensemble]) -> Ensemble:
     """Files on the same configurations as one Dataset, so that their fits share their draws."""
     if "" in loaded:
         return loaded[""]
@@ -103,7 +107,9 @@ def _prepared(data: Any, given: Mapping[str, Any]) -> Ensemble:
     # First, as the inverse of a jackknife needs all of its samples.
     if given["from_jackknife"]:
         data = verbs.from_jackknife(data)
-    for dim, text in (given["select"] or {}).items():
+    selections = dict(given["select"] or {})
+    levels = None if given["gevp"] is None else selections.pop("level", None)
+    for dim, text in selections.items():
         data = _selected(data, dim, text)
     if given["imag"]:
         data = transform(data, _imaginary, ("config", "t"))
@@ -111,7 +117,17 @@ def _prepared(data: Any, given: Mapping[str, Any]) -> Ensemble:
         data = verbs.symmetrize(data)
     if given["fold"]:
         data = verbs.fold(data, odd=_odd(given["odd"], data))
-    return data if given["bin"] is None else verbs.bin(data, given["bin"])
+    if given["bin"] is not None:
+        data = verbs.bin(data, given["bin"])
+    if given["gevp"] is not None:
+        if not {"source", "sink"} <= set(data.dims):
+            raise ValueError(
+                f"The GEVP needs the dims source and sink, and the data has {tuple(data.dims)}. "
+                "Name them with --dims, or with fields, as in --key 'pion.{source}{sink}'."
+            )
+        own = {name: given[name] for name in ("t_ref", "drop", "normalize")}
+        data = verbs.gevp(data, given["gevp"], **own)
+    return data if levels is None else _selected(data, "level", levels)
 
 
 def _selected(data: Ensemble, dim: str, text: str) -> Ensemble:

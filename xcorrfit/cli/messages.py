@@ -2,6 +2,7 @@
 
 import io
 import re
+import shlex
 import sys
 import warnings
 from contextlib import suppress
@@ -10,6 +11,9 @@ from typing import Any
 import click
 
 from xcorrfit.results.printing import printable
+
+COMMAND, TITLE = "xcorrfit.command", "xcorrfit.title"
+"""Keys of a context's `meta`: what the user typed, and a name for the analysis."""
 
 _EXPECTED = (ValueError, OSError, ImportError)
 _CALLS = {
@@ -36,6 +40,7 @@ class Command(click.Command):
     """A command that shows no traceback and no source line."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta.setdefault(COMMAND, shlex.join(["xcorrfit", str(self.name), *args]))
         # Click would keep the last of `-k a -k b`, and say nothing of the first.
         *_, order = self.make_parser(ctx).parse_args(list(args))
         for option in order:

@@ -23,6 +23,12 @@ def number(text: str) -> float:
     return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
+def block_size(text: str) -> int | str:
+    if text != "auto" and not (text.isdecimal() and int(text) > 0):
+        raise ValueError(f"{text!r} is neither auto nor a number of configurations.")
+    return text if text == "auto" else int(text)
+
+
 def span(text: str) -> slice | None:
     """FIRST:LAST[:STEP], (FIRST,LAST), FIRST-LAST or FIRST..LAST; None for anything else."""
     if match := _RANGE.fullmatch(text):

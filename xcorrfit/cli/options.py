@@ -45,7 +45,7 @@ reading = _group(
     ),
 )
 
-preparing = _group(
+cleaning = _group(
     click.option("--from-jackknife", is_flag=True, help="The file holds jackknife samples."),
     click.option(
         "--select",
@@ -62,6 +62,28 @@ preparing = _group(
         help="With --fold: an operator that is odd in time, or 'all'. Repeatable.",
     ),
     click.option("--bin", metavar="N", type=COUNT, help="Average runs of N configurations."),
+)
+
+
+def projecting(flag: str, **settings: Any) -> Callable[[F], F]:
+    """The options of the GEVP, with its t0 under this `flag`."""
+    time: dict[str, Any] = {"metavar": "TIME", "type": notation.number}
+    return _group(
+        click.option(flag, "gevp", **time, **settings),
+        click.option("--t-ref", **time, help="Fix the GEVP's vectors here. By default, at each t."),
+        click.option(
+            "--drop",
+            metavar="N",
+            type=click.IntRange(min=0),
+            default=0,
+            help="Leave the N smallest modes of C(t0) out of the GEVP.",
+        ),
+        click.option("--normalize", is_flag=True, help="Divide out the noise of the GEVP's C(t0)."),
+    )
+
+
+preparing = _group(
+    cleaning, projecting("--gevp", help="Take the levels of a matrix, by the GEVP with this t0.")
 )
 
 
@@ -87,17 +109,37 @@ priors = click.option(
     help="As 'amplitude=0(1)' or 'log_gap=log(0.5)+-1'; commas separate states. Repeatable.",
 )
 
-draws = click.option(
-    "--n-calibration",
-    metavar="N",
-    default=999,
-    show_default=True,
-    help="Draws for the p-value and calibrated errors; 0 switches calibration off.",
+models = click.option(
+    "-c",
+    "--correlation",
+    metavar="NAME",
+    multiple=True,
+    help="A model to compare. Repeatable; by default, every built-in one that suits the points.",
+)
+
+debias = click.option("--debias", is_flag=True, help="Average each fit of a scan less its bias.")
+
+draws = _group(
+    click.option(
+        "--n-calibration",
+        metavar="N",
+        default=999,
+        show_default=True,
+        help="Draws for the p-value and calibrated errors; 0 switches calibration off.",
+    ),
+    click.option(
+        "--block-size",
+        metavar="N",
+        type=notation.block_size,
+        default="auto",
+        show_default=True,
+        help="Neighbouring configurations that calibration keeps together; 1 for independent ones.",
+    ),
 )
 
 rng = click.option("--rng", metavar="SEED", default=0, show_default=True, help="Seeds the draws.")
 
-fitting = _group(
+parameters = _group(
     priors,
     click.option(
         "--guess",
@@ -105,11 +147,20 @@ fitting = _group(
         help="Starting values, as energy=0.4,1.1. Repeatable.",
     ),
     click.option(
+        "--fixed",
+        **notation.keyed("NAME=VALUE", notation.guesses),
+        help="Hold a parameter, as energy=0.41,_ where _ leaves a state free. Repeatable.",
+    ),
+    click.option(
         "--per-operator",
         metavar="NAME",
         multiple=True,
         help="A parameter of a plugin's function that each operator has for itself. Repeatable.",
     ),
+)
+
+fitting = _group(
+    parameters,
     click.option("--errors", type=click.Choice(METHODS), default="calibrated", show_default=True),
     draws,
     click.option(
@@ -128,10 +179,12 @@ reporting = _group(
         help="Write the result to a .nc, .csv or .json file. Repeatable.",
     ),
     click.option("--plot", type=FILE, help="Draw the result in a .png, .pdf or .svg file."),
+    click.option("--report", type=FILE, help="Write one .html page with the result and pictures."),
 )
 
-computing = _group(
-    chunks("Read lazily, in chunks such as ensemble=1. Repeatable."),
+cluster = _group(
     click.option("--workers", metavar="N", type=COUNT, help="Fit on N local processes."),
     click.option("--scheduler", metavar="ADDRESS", help="Fit on a running Dask cluster."),
 )
+
+computing = _group(chunks("Read lazily, in chunks such as ensemble=1. Repeatable."), cluster)

@@ -15,6 +15,7 @@ import xarray as xr
 from xcorrfit import verbs
 from xcorrfit.cli import messages
 from xcorrfit.cli.sources import Source
+from xcorrfit.io import stand_ins
 from xcorrfit.io.output import write_text
 from xcorrfit.io.write import write_csv, write_netcdf
 from xcorrfit.results import layout, notes
@@ -54,6 +55,8 @@ class Report:
 
     def text(self) -> str:
         paragraphs = [verbs.summary(self.fits)]
+        if (whole := _of_all_configurations(self.fits)) is not None:
+            paragraphs.append(f"All configurations: {verbs.summary(whole)}")
         if self.average is not None:
             paragraphs.append("\n".join([verbs.summary(self.average), *self._heaviest()]))
         return "\n\n".join(map(messages.with_notes_reworded, paragraphs))
@@ -100,6 +103,38 @@ class Report:
             labels = zip(weights.index.names, key if isinstance(key, tuple) else [key], strict=True)
             spelt.append(f"{weight:.2f} at {', '.join(f'{d}={x}' for d, x in labels)}")
         return [printable(f"Largest weights: {'; '.join(spelt)}.")] if spelt else []
+
+
+def saved(files: list[Path]) -> Result | None:
+    """The result in this one file, if it holds one; in memory, but for its samples."""
+    if len(files) > 1 or files[0].suffix.lower() not in NETCDF:
+        return None
+    try:
+        tree = xr.open_datatree(files[0], engine="netcdf4", auto_complex=True)
+    except (OSError, ValueError):
+        return None  # the readers have more to say about it
+    with tree:
+        if not any(layout.is_result(node.dataset) for node in tree.subtree):
+            return None
+        original = stand_ins.originals(tree.attrs)
+        nodes = {
+            "/".join(original.get(part, part) for part in node.path.split("/")): stand_ins.renamed(
+                node.to_dataset().drop_dims("sample", errors="ignore").load(), original
+            )
+            for node in tree.subtree
+        }
+        return xr.DataTree.from_dict(nodes)
+
+
+def _of_all_configurations(result: Result) -> Result | None:
+    """The fits that `stability` keeps beside those of its blocks."""
+    nodes = {}
+    for path, part in results_in(result):
+        if "chi2_all" not in part or "block" not in part.dims:
+            return None
+        names = {x: str(x).removesuffix("_all") for x in part.data_vars if str(x).endswith("_all")}
+        nodes[f"/{path}"] = part[list(names)].rename(names)
+    return xr.DataTree.from_dict(nodes)
 
 
 def require_success(result: Result, *, every: bool) -> None:

@@ -12,13 +12,7 @@ from xcorrfit.cli.running import run
 @click.command(cls=messages.Command)
 @options.function
 @options.times
-@click.option(
-    "-c",
-    "--correlation",
-    metavar="NAME",
-    multiple=True,
-    help="A model to compare. Repeatable; by default, every built-in one that suits the points.",
-)
+@options.models
 @options.reading
 @options.preparing
 @options.fitting

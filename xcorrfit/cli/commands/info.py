@@ -2,18 +2,14 @@
 
 import textwrap
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import click
 import numpy as np
-import xarray as xr
 
 from xcorrfit import verbs
 from xcorrfit.cli import loading, messages, options, reports, sources
-from xcorrfit.io import stand_ins
 from xcorrfit.io.read import Inspection
-from xcorrfit.results import layout
 from xcorrfit.results.printing import printable
 
 
@@ -22,7 +18,7 @@ from xcorrfit.results.printing import printable
 def info(**given: Any) -> None:
     """Show what FILES hold, and the evidence for how they are read.
 
-    Of a result that `fit`, `compare` or `scan` wrote, it shows the summary.
+    Of a result that was saved as netCDF, it shows the summary.
 
     \b
     Examples:
@@ -32,31 +28,14 @@ def info(**given: Any) -> None:
     """
     for number, source in enumerate(sources.sources(given)):
         title = source.where if isinstance(source.where, str) else f"{source.where[0]} ..."
-        if (saved := _saved_summary(source.files)) is not None:
-            lines = [f"{title}: a result of xcorrfit", messages.with_notes_reworded(saved)]
+        if (saved := reports.saved(source.files)) is not None:
+            lines = [
+                f"{title}: a result of xcorrfit",
+                messages.with_notes_reworded(verbs.summary(saved)),
+            ]
         else:
             lines = list(_described(title, source.inspect(given, None)))
         click.echo(printable("\n" * (number > 0) + "\n".join(lines), keep="\n"))
-
-
-def _saved_summary(files: list[Path]) -> str | None:
-    if len(files) > 1 or files[0].suffix.lower() not in reports.NETCDF:
-        return None
-    try:
-        tree = xr.open_datatree(files[0], engine="netcdf4", auto_complex=True)
-    except (OSError, ValueError):
-        return None  # the readers have more to say about it
-    with tree:
-        if not any(layout.is_result(node.dataset) for node in tree.subtree):
-            return None
-        original = stand_ins.originals(tree.attrs)
-        nodes = {
-            "/".join(original.get(part, part) for part in node.path.split("/")): stand_ins.renamed(
-                node.to_dataset(), original
-            )
-            for node in tree.subtree
-        }
-        return verbs.summary(xr.DataTree.from_dict(nodes))
 
 
 def _described(title: str, found: Inspection) -> Iterator[str]:

@@ -35,7 +35,7 @@ _ENDS = notation.keyed("[LABEL=]TIMES", notation.ends, optional=True)
 @options.reading
 @options.preparing
 @options.fitting
-@click.option("--debias", is_flag=True, help="Average each fit less its bias.")
+@options.debias
 @options.reporting
 @click.option(
     "--output-average",

@@ -13,7 +13,7 @@ import xarray as xr
 
 import xcorrfit
 from tests.benchmarks.calibration import NOISES, TWO_STATES
-from tests.benchmarks.trials import MASS, SYNTHETIC, reference_file, trials
+from tests.benchmarks.trials import MASS, SYNTHETIC, reference_file, trials, trials_from_priors
 
 
 def report(case, result):
@@ -36,6 +36,7 @@ def true_fits(count, **options):
             "2 operators, D = 36": (trials(noise, count, t=range(7, 25), operators=2), "cosh"),
             "2 states, D = 21": (two := trials(noise, count, **TWO_STATES), "cosh(states=2)"),
             "N = 15, D = 20": (trials(noise, count, n=15, t=range(5, 25)), "cosh"),
+            "N = 8": (trials(noise, count, n=8), "cosh"),
             "N = 200": (trials(noise, count, n=200), "cosh"),
         }
         for case, (data, function) in cases.items():
@@ -44,9 +45,22 @@ def true_fits(count, **options):
         report(f"{noise}, jackknife errors", fit)
         scan = two.corrfit.scan("cosh", t_min=range(4, 20, 3), **options)
         report(f"{noise}, average", scan.corrfit.average())
+        priors = {"log_gap": [(np.log(MASS), 0.2), (np.log(0.5), 0.3)], "amplitude": (1, 0.25)}
+        for first in (4, 14):
+            data, _ = trials_from_priors(noise, count, priors, t=range(first, 25))
+            fit = data.corrfit.fit("cosh(states=2)", priors=priors, **options)
+            report(f"{noise}, priors, t from {first}", fit)
     for noise in SYNTHETIC:
         whole = xcorrfit.synthetic(energies=MASS, t=range(64), ensembles=count, noise=noise)
         report(f"{noise}, folded", whole.corrfit.fold().corrfit.fit("cosh", t=(14, 24), **options))
+        values = trials(noise, count, operators=4).transpose(..., "operator")
+        values = values / values.isel(t=0, drop=True).mean(["ensemble", "config"])
+        matrix = xr.DataArray(
+            values.values.reshape(*values.shape[:-1], 2, 2),
+            {"t": values.t, "period": values.period},
+            (*values.dims[:-1], "source", "sink"),
+        )
+        report(f"{noise}, symmetrized", matrix.corrfit.symmetrize().corrfit.fit("cosh", **options))
 
 
 def spurious_states(_, **options):

@@ -40,6 +40,15 @@ def test_fit_matches_lsqfit(sets, row):
         assert fit.p_value == pytest.approx(p_value, abs=1e-4)
 
 
+@pytest.mark.parametrize("row", ANSWERS, ids=lambda row: "-".join(map(str, row[:5])))
+def test_a_reference_fit_gets_no_false_warning(sets, row):
+    name, count, function, t, model, *_, p_value = row
+    data = sets[name].isel(config=slice(count))
+    fit = data.corrfit.fit(function, t=t, correlation=model, n_calibration=199)
+    true = {"rejected"} if p_value is not None and p_value <= 0.05 else set()
+    assert set(fit.corrfit.table().doubts[0].split()) <= true
+
+
 def gaps(lowest, states):
     return [(np.log(lowest), 1)] + [(np.log(0.5), 1)] * (states - 1)
 

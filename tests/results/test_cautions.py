@@ -51,6 +51,13 @@ def test_few_draws_do_not_hide_a_hopeless_fit():
     assert TWO.corrfit.fit("cosh", n_calibration=9).warnings == Doubt.REJECTED
 
 
+@held_either_way
+def test_nor_does_the_lack_of_a_p_value(held):
+    fit = held(TWO).corrfit.fit("cosh", **HESSIAN)
+    assert fit.warnings == Doubt.REJECTED
+    assert "chi2/dof is above 100, so do not rely on its numbers" in words(fit)
+
+
 def test_a_scan_is_meant_to_hold_bad_fits_and_its_average_is_free_of_them():
     scan = TWO.corrfit.scan("cosh", t_min=range(16), **FEW)
     assert (scan.warnings[:8] == Doubt.REJECTED).all()

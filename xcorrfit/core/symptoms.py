@@ -15,6 +15,9 @@ LEVEL = 0.05
 ACCEPTABLE = 0.01
 """If no fit has a p-value above this, the average says so."""
 
+HOPELESS = 100
+"""Without a p-value, a chi2 / dof above this rejects a fit."""
+
 _COMMON = Doubt.REJECTED | Doubt.LOOSE_ENERGY  # among the fits of a sound scan
 _COUPLING = re.compile(r"(amplitude|overlap)(_oscillating)?\[(?:.*,)?(\d+)\]")
 
@@ -33,7 +36,8 @@ def doubts(names: Sequence[str], found: Mapping[str, Array]) -> Array:
         bits |= Doubt.LOOSE_ENERGY.where(loose & (bits == 0))
         if {"p_value", "chi2_equivalent", "dof"} <= set(found):
             p_value = least_p_value(found["p_value"], found["chi2_equivalent"], found["dof"])
-            bits |= Doubt.REJECTED.where(p_value <= LEVEL)
+            hopeless = np.isnan(p_value) & (found.get("chi2", 0) > HOPELESS * found["dof"])
+            bits |= Doubt.REJECTED.where((p_value <= LEVEL) | hopeless)
     if "n_failed" in found:
         bits |= Doubt.DRAWS_FAILED.where(found["n_failed"] > 0)
     if "p_value_best" in found:

@@ -75,9 +75,14 @@ def loaded(parts: Parts, variable: str, along: Sequence[Hashable]) -> Parts:
             f"{wording.joined(nodes, advice, by=' or ') or 'fewer'} first."
         )
     return {
-        path: computed(part.drop_dims(["sample", "config", "external"], errors="ignore"))
+        path: _flagged(computed(part.drop_dims(["sample", "config", "external"], errors="ignore")))
         for path, part in parts.items()
     }
+
+
+def _flagged(result: xr.Dataset) -> xr.Dataset:
+    """`where` turns `used` into floats, and NaN."""
+    return result.assign(used=result["used"] == 1) if "used" in result else result
 
 
 def split(result: xr.Dataset, dims: Sequence[Hashable]) -> Iterator[tuple[str, xr.Dataset]]:

@@ -47,6 +47,8 @@ def equation(element: str, value: xr.DataArray, error: xr.DataArray) -> str:
 
 def failure(result: xr.Dataset) -> str:
     """Why one fit failed; nothing if it did not."""
+    if np.isnan(result["status"]):
+        return "masked"
     status = Status(int(result["status"]))
     return f"failed ({status.name.lower().replace('_', ' ')})" if status else ""
 

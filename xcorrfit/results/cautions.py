@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from xcorrfit.core.doubts import OF_ONE_FIT, Doubt
-from xcorrfit.core.symptoms import ACCEPTABLE, LEVEL
+from xcorrfit.core.symptoms import ACCEPTABLE, HOPELESS, LEVEL
 
 Row = Mapping[Any, Any]
 """A fit's row of `table`. Averages and derived results lack some columns, so words use `get`."""
@@ -62,18 +62,23 @@ def _rejection(row: Row) -> str:
         )
     if "p_value" not in row:
         return "the p-value is low. The summary of that fit says how low, and what to do."
+    seen = "the p-value rejects the fit"
+    if math.isnan(row["p_value"]):
+        seen = f"chi2/dof is above {HOPELESS}"
     if row.get("warnings", 0) & _OF_THE_DATA:
-        return "the p-value rejects the fit. The next warning names the likely cause."
+        return f"{seen}. The warning about its data names the likely cause."
     if row.get("regression") is True:
         narrowly = ", though narrowly, as it does 1 true fit in 20" * (row["p_value"] > ACCEPTABLE)
         return (
-            f"the p-value rejects the fit{narrowly}. The function may lack a term, or the points "
-            "a systematic error: add one, or leave out the points that are furthest from the limit."
+            f"{seen}{narrowly}. The function may lack a term, or the points a systematic error: "
+            "add one, or leave out the points that are furthest from the limit."
+        ) + " Check too that the configurations are not jackknife or bootstrap samples." * (
+            row.get("chi2", 0) > HOPELESS * row.get("dof", 0)
         )
     if ACCEPTABLE < row.get("p_value", 0) <= LEVEL:
         return NARROWLY
     return (
-        "the p-value rejects the fit, so do not rely on its numbers. Excited states are the "
+        f"{seen}, so do not rely on its numbers. Excited states are the "
         "likely cause: start the range later (a scan shows where), or add a state. Otherwise "
         "check the period, the parity (cosh or sinh), and that the configurations are not "
         "jackknife or bootstrap samples."
@@ -81,8 +86,9 @@ def _rejection(row: Row) -> str:
 
 
 def _failed_draws(row: Row) -> str:
+    count = f"{row['n_failed']:.0f}" if row.get("n_failed") else "some"
     return (
-        f"{row.get('n_failed') or 'some'} of the draws or resamples failed. The errors and the "
+        f"{count} of the draws or resamples failed. The errors and the "
         "p-value come from the rest, or are NaN if that would mislead."
     )
 

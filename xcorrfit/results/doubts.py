@@ -13,7 +13,7 @@ from xcorrfit.core.doubts import BITS, Doubt
 from xcorrfit.engine import marks
 from xcorrfit.results import layout
 
-_OF_A_FIT = ("p_value", "chi2_equivalent", "dof", "n_failed")
+_OF_A_FIT = ("p_value", "chi2_equivalent", "chi2", "dof", "n_failed")
 _TELLING = (*_OF_A_FIT, "p_value_best", "tau_int", "n_config")
 
 
@@ -46,13 +46,14 @@ def with_marks(fit: xr.Dataset, sources: Iterable[xr.DataArray]) -> xr.Dataset:
     """A new fit, with the doubts of its data added to its `warnings`."""
     if not (doubtful := [data for data in sources if marks.bears_marks(data)]):
         return fit
-    batch, bits = fit["status"].sizes, fit["warnings"].variable
+    name = layout.own_name(fit, "warnings")
+    batch, bits = fit["status"].sizes, fit[name].variable
     for data in doubtful:
         own = marks.carried(data, batch)
         labelled = xr.DataArray(own, {d: data.indexes[d] for d in own.dims if d in data.indexes})
         wanted = {d: fit.indexes[d] for d in labelled.indexes if d in fit.indexes}
         bits = bits | labelled.reindex(wanted, fill_value=0).variable
-    return fit.assign(warnings=layout.warnings_variable(list(batch), bits.data.astype(BITS)))
+    return fit.assign({name: layout.warnings_variable(list(batch), bits.data.astype(BITS))})
 
 
 def _shown_by(inputs: Mapping[str, xr.Variable], axes: layout.Axes) -> xr.Variable:

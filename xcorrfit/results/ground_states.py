@@ -88,7 +88,9 @@ def labelled(
         "parameters": {name: list(dims) for name, dims in axes.items()},
         "plugins": {x.name: {"package": x.package, "version": x.version} for x in models},
     }
-    return xr.Dataset(variables, {**own, **kept}, layout.attributes(settings))
+    return xr.Dataset(
+        layout.yielding(variables, kept), {**own, **kept}, layout.attributes(settings)
+    )
 
 
 def spell_prior(row: Row) -> str:

@@ -46,6 +46,8 @@ RESERVED = (
     ),
     *("external", "external_key", "config_label", "config_replica", "config_ensemble"),
 )
+YIELDING = ("block_size", "warnings")
+"""Format 1 left these names to the user. Beside a coordinate of that name, ours ends in `_`."""
 
 
 def refuse_clashes(axes: Axes, data: xr.DataArray, joint: Sequence[str]) -> None:
@@ -58,7 +60,7 @@ def refuse_clashes(axes: Axes, data: xr.DataArray, joint: Sequence[str]) -> None
                 f"The parameter {name!r} would clash with {min(clash)!r} in the result. Rename it."
             )
         taken |= own
-    refuse_taken(data, sorted(taken - {"t", "period", *joint}))
+    refuse_taken(data, sorted(taken - {"t", "period", *joint, *YIELDING}))
 
 
 def attributes(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -218,9 +220,26 @@ def dataset(
 
     That takes a private constructor, so any xarray in which it works otherwise gets the public one.
     """
+    variables = yielding(variables, coordinates)
     if variables.keys() & coordinates.keys() or not _may_construct():
         return xr.Dataset(variables, coordinates, attrs)
     return _constructed(variables, coordinates, attrs)
+
+
+def yielding(
+    variables: Mapping[Hashable, xr.Variable], coordinates: Mapping[Hashable, Any]
+) -> dict[Hashable, xr.Variable]:
+    """A result's variables, under names that leave the user's dims and coordinates theirs."""
+    theirs = {*coordinates, *(variables["warnings"].dims if "warnings" in variables else ())}
+    renamed: dict[Hashable, str] = {name: f"{name}_" for name in YIELDING if name in theirs}
+    return {renamed.get(name, name): x for name, x in variables.items()}
+
+
+def own_name(result: xr.Dataset, name: str) -> str:
+    """What one of our variables is called in `result`."""
+    return (
+        f"{name}_" if name in YIELDING and (name in result.coords or name in result.dims) else name
+    )
 
 
 def _constructed(
@@ -259,6 +278,6 @@ def _may_construct() -> bool:
 
 def counted(result: xr.Dataset, name: str, default: int) -> xr.Variable:
     """`warnings` or `block_size`, also where results of format 1, which lack them, are among it."""
-    if name not in result.data_vars:
+    if (name := own_name(result, name)) not in result.data_vars:
         return xr.Variable((), BITS(default))
     return result[name].variable.fillna(default).astype(BITS)

@@ -17,7 +17,7 @@ from xcorrfit.results import cautions, layout
 from xcorrfit.results.cautions import Row
 from xcorrfit.results.joint import fits_among, labels_of
 from xcorrfit.results.printing import printable
-from xcorrfit.results.rows import Rows, batch_of, rows_of
+from xcorrfit.results.rows import MASKED, Rows, batch_of, rows_of
 
 _LONG_CHAIN = 50  # blocks
 _FIRST_THINGS = (  # while these stand, a better weight is beside the point
@@ -96,6 +96,8 @@ def warn(result: xr.Dataset | xr.DataTree) -> None:
 def _on_fit(part: Rows, index: int, row: Row, excuse: str) -> list[str]:
     """`excuse` takes the place of the warning, if the fit is rejected."""
     bits = row["warnings"]
+    if row.get("outcome") == MASKED:
+        return []
     if row.get("status"):
         return [_failure(part.result, index, row), *cautions.worded(bits, row)]
     excused = bool(excuse and bits & Doubt.REJECTED)

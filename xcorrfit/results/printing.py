@@ -13,9 +13,10 @@ def printable(label: object, *, keep: str = "") -> str:
     return _UNPRINTABLE.sub(lambda x: x[0] if x[0] in keep else repr(x[0])[1:-1], str(label))
 
 
-def at_floor(p_value: float, n_calibration: int, n_failed: int = 0) -> bool:
+def at_floor(p_value: float, n_calibration: int, n_failed: float = 0) -> bool:
     """Whether no draw was as bad as the data, so that the p-value is only a bound."""
-    counts = range(max(n_calibration - n_failed, 1), n_calibration + 1)
+    fewest = n_calibration - int(n_failed) if n_failed > 0 else n_calibration
+    counts = range(max(fewest, 1), n_calibration + 1)
     return any(p_value == 1 / (1 + count) for count in counts)
 
 

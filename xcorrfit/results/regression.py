@@ -60,7 +60,9 @@ def regression_result(
         "uncertain": list(arranged.x.uncertain),
     }
     kept = labelling.coordinates_of(data, arranged.sizes) | arranged.x.exact
-    return xr.Dataset(variables, {**own, **kept}, layout.attributes(settings))
+    return xr.Dataset(
+        layout.yielding(variables, kept), {**own, **kept}, layout.attributes(settings)
+    )
 
 
 def _abscissas(call: RegressionCall, found: dict[str, Any], start: int) -> Variables:

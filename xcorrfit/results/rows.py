@@ -23,6 +23,7 @@ COLUMNS = (
     *("p_value_best", "n_averaged", "tau_int", "n_config", "n_failed"),
     *("block_size", "warnings", "status"),
 )
+MASKED = "masked"
 _UNDERSTOOD = ("ensemble", "block", "correlation")
 
 
@@ -119,11 +120,17 @@ def _rows(result: xr.Dataset, path: str, channel: str) -> Rows:
         for index, (name, element) in enumerate(layout.elements(axes))
         for suffix in suffixes
     }
-    names = [name for name in (*COLUMNS, *(f"{n}_all" for n in COLUMNS)) if name in result]
-    numbers |= {name: column(result[name].variable) for name in names}
+    for name in (*COLUMNS, *(f"{n}_all" for n in COLUMNS)):
+        if (stored := layout.own_name(result, name)) in result:
+            numbers[name] = column(result[stored].variable)
     numbers["warnings"] = column(doubts_of(result))
     numbers["doubts"] = [" ".join(named(bits)) for bits in numbers["warnings"].tolist()]
     if "status" in numbers:
-        numbers["outcome"] = [Status(code).name.lower() for code in numbers["status"].tolist()]
+        numbers["outcome"] = [_outcome(code) for code in numbers["status"].tolist()]
     numbers |= {name: column(words) for name, words in verdicts.in_words(result).items()}
     return Rows(result, labels, others, pd.DataFrame(numbers))
+
+
+def _outcome(status: float) -> str:
+    """`where` and `reindex` leave fits that are NaN throughout."""
+    return MASKED if np.isnan(status) else Status(int(status)).name.lower()

@@ -149,7 +149,7 @@ def _average(
     attrs = layout.attributes(
         {**settings, "parameters": parameters, "averaged": over, "debias": debias}
     )
-    return xr.Dataset(variables, coords, attrs)
+    return xr.Dataset(layout.yielding(variables, coords), coords, attrs)
 
 
 def _labelled(result: xr.Dataset) -> xr.Dataset:

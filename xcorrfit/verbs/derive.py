@@ -99,7 +99,8 @@ class _Derivation:
             if x.dims and set(x.dims) <= set(batch):
                 self.coords[name] = x.variable
         coords = self.coords | layout.parameter_coordinates(function.axes)
-        return xr.Dataset(variables, coords, layout.attributes(self._settings(spread.shared)))
+        attrs = layout.attributes(self._settings(spread.shared))
+        return xr.Dataset(layout.yielding(variables, coords), coords, attrs)
 
     def _by_influences(self) -> propagating.Spread:
         function, shared = self.function, None

@@ -80,7 +80,7 @@ def _effective_mass(
     namer = roles.Namer("The effective mass", {d: roles.labels_of(data, d) for d in batch}, {})
     times, lone = data["t"].values.astype(float), not (batch or member.names)
     kernel = _Masses(form, times, chains.ranks(data), block_size, namer, lone)
-    roles.refuse_taken(data, [*kernel.outputs, *chains.IDENTITIES])
+    roles.refuse_taken(data, sorted({*kernel.outputs, *chains.IDENTITIES} - {*layout.YIELDING}))
     inputs = {
         "data": (data.variable, ["config", "t"]),
         "period": (periods, []),
@@ -97,7 +97,9 @@ def _effective_mass(
     labels, identities = chains.identities(data)
     coords = roles.kept_coordinates(data) | roles.period_coordinate(periods)
     attrs = {"form": form, chains.DESCRIBED: json.dumps(chains.described(data))}
-    masses = xr.Dataset(variables | identities, {**coords, "config": labels}, attrs)
+    masses = xr.Dataset(
+        layout.yielding(variables | identities, coords), {**coords, "config": labels}, attrs
+    )
     return masses.transpose("config", *(dim for dim in data.dims if dim != "config"))
 
 

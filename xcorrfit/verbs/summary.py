@@ -13,7 +13,7 @@ from xcorrfit.results.display.masses import holds_masses, masses_synopsis
 from xcorrfit.results.display.synopsis import Summary, Synopsis
 from xcorrfit.results.joint import channel_of, fits_among, labels_of
 from xcorrfit.results.printing import at_floor, compact, printable, unused
-from xcorrfit.results.rows import Rows, batch_of, rows_of
+from xcorrfit.results.rows import MASKED, Rows, batch_of, rows_of
 
 _STATES = ("state", "initial", "final")
 _IN_FULL = {"p": "p_value", "N": "n_config"}
@@ -54,6 +54,8 @@ def synopsis_of(parts: Sequence[Rows]) -> Synopsis:
             quality = _quality(row, settings, lone, blocked)
             quality |= _by_ensemble(fit[0].result, quality) if lone else {}
             cells |= {titles.get(title, title): text for title, text in quality.items()}
+            if row.get("outcome") == MASKED:
+                cells = dict.fromkeys(cells, "-")
             lines.append(labels | {unused(printable(n), taken): x for n, x in cells.items()})
     chosen = _choices(parts[0].result) if lone and verdicts.has_choices(parts[0].result) else ()
     return Synopsis(list(headings), lines, lone, notes.paragraphs(parts), *chosen)
@@ -173,7 +175,7 @@ def _quality(row: Row, settings: Mapping[str, Any], lone: bool, blocked: bool) -
     if "verdict" in row:
         cells["verdict"] = "-" if failed else row["verdict"]
     if "chi2" in row:
-        cells["chi2/dof"] = "-" if failed else f"{row['chi2']:.2f}/{row['dof']}"
+        cells["chi2/dof"] = "-" if failed else f"{row['chi2']:.2f}/{row['dof']:.0f}"
         if lone and np.isfinite(row["chi2_expected"]):
             cells["chi2/dof"] += f"  (expected chi2 {row['chi2_expected']:.2f})"
     for name, title in (("p_value", "p"), ("p_value_naive", "naive p"), ("p_value_best", "best p")):
@@ -186,7 +188,7 @@ def _quality(row: Row, settings: Mapping[str, Any], lone: bool, blocked: bool) -
     if lone and np.isfinite(row.get("log_evidence", np.nan)):
         cells["log evidence"] = f"{row['log_evidence']:.2f}"
     if "n_config" in row:
-        cells["N"] = str(row["n_config"])
+        cells["N"] = f"{row['n_config']:.0f}"
     if blocked and (size := row.get("block_size", 0)) > 0:
         where = "" if settings["errors"] == "calibrated" else " in the p-value only"
         cells["block_size"] = f"{size:.0f}" + f"  (allows for autocorrelation{where})" * lone

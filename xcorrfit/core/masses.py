@@ -65,9 +65,8 @@ def neighbour_correlations(centred: Floats, operator: Ints) -> Floats:
     norms = np.sqrt(np.einsum("...nd,...nd->...d", centred, centred))
     products = np.einsum("...nd,...nd->...d", centred[..., :-1], centred[..., 1:])
     found = np.full(norms.shape, np.nan)
-    found[..., :-1] = np.where(
-        np.diff(operator), np.nan, products / norms[..., :-1] / norms[..., 1:]
-    )
+    same = operator[1:] == operator[:-1]
+    np.divide(products / norms[..., :-1], norms[..., 1:], out=found[..., :-1], where=same)
     return found
 
 

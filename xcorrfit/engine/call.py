@@ -79,9 +79,11 @@ class Call:
         terms = Terms(layout_of(curve.parameters, everything), guess, priors)
         given = (selection, function, correlation, options, terms)
         call = cls.assembled(*given, period=period, beyond=beyond, asked=asked)
-        if not scanning:
-            require_points(selection, function.model, points, options["per_operator"], priors)
         axes = {p.name: parameters.axes_of(p, data, everything) for p in curve.parameters}
+        if not scanning:
+            if len(points) < len(everything):
+                curve = formula.bind(function.model, points, options["per_operator"])
+            require_points(selection, function.model, curve, priors)
         return replace(call, axes=axes)
 
     @classmethod
@@ -192,15 +194,11 @@ def require_starts(name: str, curve: Curve, covered: set[Key]) -> None:
 
 
 def require_points(
-    selection: Selection,
-    function: Any,
-    points: Points,
-    per_operator: Sequence[str],
-    priors: Iterable[Row],
+    selection: Selection, function: Any, curve: Curve, priors: Iterable[Row]
 ) -> None:
     """Raise if no fit of the batch has more points and priors than parameters."""
     most = int(selection.flat_mask().values.sum(axis=-1).max())
-    keys = set(keys_of(formula.bind(function, points, per_operator).parameters, points))
+    keys = set(keys_of(curve.parameters, curve.points))
     held = [row.held for row in priors if row.key in keys]
     n_priors, n_free = held.count(False), len(keys) - held.count(True)
     if most + n_priors <= n_free:

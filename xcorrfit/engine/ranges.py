@@ -79,7 +79,7 @@ def require_within(data: xr.DataArray, values: np.ndarray[Any, Any], name: str) 
 def narrowed(data: xr.DataArray, mask: xr.Variable) -> tuple[xr.DataArray, xr.Variable]:
     """Both, at the times that some fit uses. A slice where possible, so that only it is read."""
     others = tuple(axis for axis, dim in enumerate(mask.dims) if dim != "t")
-    index = mask.values.any(axis=others).nonzero()[0]
+    index = np.nonzero(mask.values.any(axis=others))[0]
     if len(index) == 0:
         raise ValueError("The range holds no points: its first time must not be after its last.")
     if len(index) == data.sizes["t"]:
@@ -88,7 +88,8 @@ def narrowed(data: xr.DataArray, mask: xr.Variable) -> tuple[xr.DataArray, xr.Va
     data = data.isel(t=span)
     if len(index) < data.sizes["t"]:
         data = data.isel(t=index - index[0])
-    return data, xr.Variable(mask.dims, mask.values.take(index, mask.dims.index("t")))
+    kept = mask.values.take(index, mask.dims.index("t"))
+    return data, xr.Variable(mask.dims, kept, fastpath=True)
 
 
 def _mask(data: xr.DataArray, t: Times, name: str) -> xr.Variable:

@@ -152,10 +152,9 @@ def period_of(data: xr.DataArray, period: object, needed_by: str | None = None) 
 
 def period_coordinate(period: xr.Variable) -> dict[Hashable, xr.Variable]:
     """The period as a coordinate, in integers if it can be; nothing if there is none."""
-    if np.isnan(values := period.values).all():
-        return {}
-    whole = (values % 1 == 0).all()
-    return {"period": xr.Variable(period.dims, values.astype(np.int64)) if whole else period}
+    if not np.count_nonzero((values := period.values) % 1):
+        return {"period": xr.Variable(period.dims, values.astype(np.int64), fastpath=True)}
+    return {} if np.isnan(values).all() else {"period": period}
 
 
 def beyond_period(data: xr.DataArray, period: xr.Variable) -> xr.Variable:
@@ -171,7 +170,7 @@ def beyond_period(data: xr.DataArray, period: xr.Variable) -> xr.Variable:
 def replica_codes(data: xr.DataArray) -> xr.Variable:
     """An integer for each configuration's chain, over `config` and perhaps batch dims."""
     if "replica" not in data.coords or "config" not in data["replica"].dims:
-        return xr.Variable("config", np.zeros(data.sizes["config"], np.intp))
+        return xr.Variable("config", np.zeros(data.sizes["config"], np.intp), fastpath=True)
     replica = data["replica"].variable
     return xr.Variable(replica.dims, pd.factorize(replica.values.ravel())[0].reshape(replica.shape))
 
@@ -196,12 +195,13 @@ def ensemble_keys(data: xr.DataArray | xr.Dataset) -> xr.Variable:
 
 def kept_coordinates(data: xr.DataArray) -> dict[Hashable, xr.Variable]:
     """The coordinates that do not depend on the configuration, in a form that netCDF takes."""
-    objects = [n for n, x in data.coords.variables.items() if x.dtype == object and n in data.dims]
-    stacked = [dim for dim in objects if isinstance(data.get_index(dim), pd.MultiIndex)]
-    coordinates = (data.reset_index(stacked) if stacked else data).coords
+    variables = data.coords.variables
+    objects = [name for name, x in variables.items() if x.dtype == object and x.dims == (name,)]
+    if stacked := [dim for dim in objects if isinstance(data.get_index(dim), pd.MultiIndex)]:
+        variables = data.reset_index(stacked).coords.variables
     return {
         name: xr.Variable(variable.dims, variable.values, variable.attrs)
-        for name, variable in coordinates.variables.items()
+        for name, variable in variables.items()
         if "config" not in variable.dims
     }
 

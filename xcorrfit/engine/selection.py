@@ -21,6 +21,8 @@ from xcorrfit.engine.memory import require_memory
 
 OnError = Literal["raise", "flag"] | None
 
+_NO_BLOCK = xr.Variable((), 0)
+
 
 @dataclass(frozen=True, eq=False)
 class Selection:
@@ -80,7 +82,7 @@ class Selection:
         own = {dim: size for dim, size in self.mask.sizes.items() if dim not in core}
         mask = self.mask if self.mask.dims == (*own, *core) else self.mask.set_dims(own | core)
         values = mask.values.reshape(*own.values(), -1)
-        return xr.Variable((*own, "_point"), np.array(values))
+        return xr.Variable((*own, "_point"), np.array(values), fastpath=True)
 
     def used_anywhere(self) -> Mask:
         return self._used.copy()
@@ -104,9 +106,7 @@ class Selection:
     ) -> dict[str, Array]:
         """The kernel's results over the batch. One fit needs `work` numbers while it runs."""
         core = ["config", *self.joint, "t"]
-        blocks = (
-            xr.Variable("block", self.extra["block"]) if self.block_size else xr.Variable((), 0)
-        )
+        blocks = xr.Variable("block", self.extra["block"]) if self.block_size else _NO_BLOCK
         inputs: Inputs = {
             "data": (self.data.variable, core),
             "mask": (self.flat_mask(), ["_point"]),

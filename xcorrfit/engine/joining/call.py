@@ -67,7 +67,7 @@ def joint_call(
         beyond=beyond,
         asked=_on_joint_grid(asked, whole),
     )
-    require_points(whole, joint, call.points, (), terms.priors)
+    require_points(whole, joint, joint.bind(call.points), terms.priors)
     shares = {}
     for name, selection in selections.items():
         curve = curves[name]

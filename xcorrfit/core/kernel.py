@@ -105,7 +105,7 @@ class Job:
 def allocate(outputs: Outputs, fits: int) -> dict[str, Array]:
     """Blank results: NaN, zero or False."""
     return {
-        name: np.full((fits, *shape), np.nan if kind is float else 0, kind)
+        name: np.full((fits, *shape), np.nan) if kind is float else np.zeros((fits, *shape), kind)
         for name, (shape, kind) in outputs.items()
     }
 
@@ -295,6 +295,9 @@ class _Run:
                 self.found["bad_config"][fits[bad]] = own[first] if numeric else first
 
     def _record_points(self, name: str, stack: Stack, values: Array) -> None:
+        if values.shape[1] == len(stack.used):
+            self.found[name][stack.fits] = values
+            return
         rows = np.full((len(values), len(stack.used)), np.nan)
         rows[:, stack.used] = values
         for copy, original in stack.copies.items():
@@ -312,7 +315,7 @@ class _Run:
             if name in PER_POINT:
                 self._record_points(name, stack, array)
             elif name in _PER_PARAMETER:
-                self.found[name][np.ix_(fits, slots)] = array[:, own]
+                self.found[name][fits[:, None], slots] = array[:, own]
             elif name in _ROWS:
                 rows = {"influence": stack.configs, "external": priors}.get(name)
                 rows = np.arange(array.shape[1]) if rows is None else rows
@@ -324,7 +327,9 @@ class _Run:
             elif name == "warnings":
                 self.found[name][fits] |= array
             elif name == "covariance":
-                self.found[name][np.ix_(fits, slots, slots)] = array[:, own[:, None], own]
+                self.found[name][fits[:, None, None], slots[:, None], slots] = array[
+                    :, own[:, None], own
+                ]
             else:
                 self.found[name][fits] = array
 

@@ -73,6 +73,22 @@ def test_fit_and_bias_equal_the_dense_ones(operators):
     np.testing.assert_allclose(fit.energy_bias, -np.mean(each, axis=0)[0], rtol=1e-4)
 
 
+@pytest.mark.parametrize(("operators", "block_size"), [(1, 1), (4, 1), (2, 3)])
+def test_calibration_equals_that_of_the_dense_matrix(operators, block_size):
+    class Dense:
+        def matrix(self, sample):
+            t, operator = sample.points.t, sample.points.operator
+            sets = sample.standardised.reshape(-1, sample.n_rows, len(t))
+            found = [np.linalg.inv(dense(rows, t, operator, 1)) for rows in sets]
+            return np.reshape(found, (*sample.shape, len(t), len(t)))
+
+    data = xcorrfit.synthetic(30, operators=operators)
+    options = {"n_calibration": 19, "block_size": block_size}
+    ours, other = (data.corrfit.fit("cosh", correlation=x, **options) for x in ("markov", Dense()))
+    for name in ("chi2_expected", "p_value", "energy_samples", "amplitude_err"):
+        np.testing.assert_allclose(ours[name], other[name], rtol=1e-6)
+
+
 def test_a_fit_is_the_same_alone_and_in_a_batch():
     one = xcorrfit.synthetic(30, operators=3)
     batch = xr.concat([xcorrfit.synthetic(30, operators=3, rng=5), one], "channel")

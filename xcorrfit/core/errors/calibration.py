@@ -33,6 +33,7 @@ class Calibration:
     weigher: Weigher
     minimum: Minimum
     ensembles: Sequence[Residuals]
+    storage: int  # the numbers in the weight of one fit
 
     def flip_signs(self, prior_draws: Draws, count: int) -> tuple[Floats, Floats]:
         """chi2 (B, count) of the draws, and their parameter shifts (B, count, P).
@@ -40,10 +41,10 @@ class Calibration:
         A shift is measured in its own draw's standard error, then put in that of the real fit.
         """
         best = self.minimum
-        (fits, n_parameters, size), n_priors = best.jacobian.shape, best.prior_pull.shape[1]
+        (fits, n_parameters, _), n_priors = best.jacobian.shape, best.prior_pull.shape[1]
         n_config = max(len(ensemble.chain) for ensemble in self.ensembles)
         chi2, pulls = np.empty((fits, count)), np.empty((fits, count, n_parameters))
-        for some, part in tiles(fits, count, size * max(size, n_config, n_parameters)):
+        for some, part in tiles(fits, count, self._cost(max(n_config, n_parameters))):
             drawn = [ensemble.flipped(some, part, n_parameters) for ensemble in self.ensembles]
             means, errors, samples = zip(*drawn, strict=True)
             weight = side_by_side([self.weigher(sample) for sample in samples])
@@ -56,6 +57,11 @@ class Calibration:
         for own in self.ensembles:
             variance += own.variance(np.ascontiguousarray(best.response[:, None, :, own.span]))
         return chi2, pulls * np.sqrt(variance)
+
+    def _cost(self, rows: int) -> int:
+        """The numbers of one draw. Room is left for a model that forms D x D and keeps less."""
+        size = self.minimum.jacobian.shape[2]
+        return max(size * rows, self.storage, size**2 // 8)
 
     def _sigma(
         self, fits: slice, response: Floats, prior_response: Floats, means: Sequence[Floats]
@@ -84,13 +90,13 @@ class Calibration:
         return np.einsum("bnp->bp", contributions) / -len(ensemble.chain)
 
     def _leaving_out(self, ensemble: Residuals, group: Ints) -> Floats:
-        (fits, n_parameters, size), n_config = self.minimum.jacobian.shape, len(group)
+        (fits, n_parameters, _), n_config = self.minimum.jacobian.shape, len(group)
         membership = group == np.arange(group.max() + 1)[:, None]
         counts = membership.sum(axis=1)
         shifts = np.empty((fits, n_config, n_parameters))
         for count in np.unique(counts):
             order = np.argsort(~membership[counts == count], axis=1, kind="stable")
-            for some, part in tiles(fits, len(order), size * max(size, n_config)):
+            for some, part in tiles(fits, len(order), self._cost(n_config)):
                 left, kept = order[part, :count], order[part, count:]
                 shifts[some, left] = self._shift_without(ensemble, some, left, kept)
         return shifts

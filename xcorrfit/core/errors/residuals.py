@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from xcorrfit.core import linalg
-from xcorrfit.core.arrays import Floats, Ints
+from xcorrfit.core.arrays import Floats, Ints, blocks
 from xcorrfit.core.data.chain import Chain
 from xcorrfit.core.data.points import Points
 from xcorrfit.core.data.pooling import Part
@@ -123,6 +123,18 @@ class _Scatter:
             matrix *= np.einsum("bki,bkj->bkij", scale, scale)
             return matrix
 
+        def between(first: Ints, second: Ints) -> Floats:
+            products = np.empty((len(residuals), 1, len(first)))
+            for part in blocks(len(first), 1, len(points)):
+                left, right = (self.root[fits].take(x[part], 1) for x in (first, second))
+                products[:, 0, part] = np.einsum("bqn,bqn->bq", left, right)
+            found = mean.take(first, -1) * -n
+            found *= mean.take(second, -1)
+            found += products
+            found *= scale.take(first, -1)
+            found *= scale.take(second, -1)
+            return found
+
         sample = Sample(
             points,
             mean.shape[:-1],
@@ -131,6 +143,7 @@ class _Scatter:
             n_parameters=n_parameters,
             standardised=standardised,
             correlation=correlation,
+            between=between,
         )
         return mean, length / (n * (n - 1)) ** 0.5, sample
 

@@ -13,6 +13,7 @@ from xcorrfit.core.data.modelling import Refusal, Weigher
 from xcorrfit.core.data.points import keys_of
 from xcorrfit.core.data.pooling import Pool, parts_of, spans
 from xcorrfit.core.data.screening import Stack, alike
+from xcorrfit.core.data.weight import storage
 from xcorrfit.core.errors import resampling, spread, tails
 from xcorrfit.core.errors.blocking import BlockSize, Memory, innovations, variance_in_blocks
 from xcorrfit.core.errors.calibration import Calibration
@@ -124,7 +125,7 @@ def _in_blocks(
         for part, size, stream in zip(parts, block_sizes, streams, strict=True)
         if method.n_calibration
     ]
-    calibration = Calibration(weigher, minimum, ensembles)
+    calibration = Calibration(weigher, minimum, ensembles, storage(objective.weight))
     if method.errors == "calibrated":
         influence = [calibration.contributions(ensemble) for ensemble in ensembles]
         biases = list(map(calibration.bias, ensembles, influence))

@@ -5,6 +5,7 @@ import re
 import shlex
 import sys
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -54,7 +55,7 @@ class Command(click.Command):
             sys.stdout.reconfigure(errors="backslashreplace")
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: warn(str(message))
+            warnings.showwarning = _once_each(ctx)
             try:
                 return super().invoke(ctx)
             except (click.ClickException, click.Abort, click.exceptions.Exit, BrokenPipeError):
@@ -65,6 +66,17 @@ class Command(click.Command):
                 plain = isinstance(error, _EXPECTED) and str(error)
                 text = str(error) if plain else f"{type(error).__name__}: {error}"
                 raise click.ClickException(reworded(text)) from error
+
+
+def _once_each(context: click.Context) -> Callable[..., None]:
+    """Chunks are computed in other threads, which lack the context, and often more than once."""
+    said: dict[str, object] = {}
+
+    def show(message: object, *_: object, **__: object) -> None:
+        if said.setdefault(str(message), own := object()) is own:
+            remark(f"Warning: {reworded(str(message), context)}")
+
+    return show
 
 
 def _out_of_memory(error: MemoryError) -> str:
@@ -92,11 +104,11 @@ def with_notes_reworded(summary: str) -> str:
     return table + "".join(map(reworded, notes))
 
 
-def reworded(text: str) -> str:
+def reworded(text: str, context: click.Context | None = None) -> str:
     """With the library's calls and arguments replaced by the running command's flags for them."""
     for call, flag in _CALLS.items():
         text = re.sub(call.replace(" ", r"\s+"), flag, text)  # a summary has wrapped its lines
-    context = click.get_current_context(silent=True)
+    context = context or click.get_current_context(silent=True)
     flags = {flag for option in context.command.params for flag in option.opts} if context else ()
 
     def as_flag(match: re.Match[str]) -> str:

@@ -21,7 +21,6 @@ import xarray as xr
 from xcorrfit.core.arrays import Array
 from xcorrfit.core.doubts import BITS, Doubt
 from xcorrfit.engine.batches import map_batches
-from xcorrfit.engine.campaigns import Correlators
 
 NAME = "xcorrfit_doubts"
 
@@ -118,15 +117,21 @@ def passed_on(data: xr.DataArray, result: xr.DataArray, *, sure: bool = False) -
     return marked(result, (bits >> SURE) * ALWAYS if sure else bits)
 
 
-def settled(data: Correlators) -> Correlators:
+def settled(
+    data: xr.DataArray | xr.Dataset | xr.DataTree,
+) -> xr.DataArray | xr.Dataset | xr.DataTree:
     """With the doubts of chunked data found now, and put where a file can keep them."""
     if isinstance(data, xr.DataTree):
         pending = any(_pending(x) for node in data.subtree for x in node.data_vars.values())
         return data.map_over_datasets(lambda node: settled(node.copy())) if pending else data
     if isinstance(data, xr.Dataset):
-        arrays = {n: settled(x).variable for n, x in data.data_vars.items() if _pending(x)}
+        arrays = {n: _settled(x).variable for n, x in data.data_vars.items() if _pending(x)}
         return data.assign(arrays) if arrays else data
-    return marked(data, held(data).compute()) if _pending(data) else data
+    return _settled(data) if _pending(data) else data
+
+
+def _settled(data: xr.DataArray) -> xr.DataArray:
+    return marked(data, held(data).compute())
 
 
 def any_of(bits: xr.Variable, dims: Iterable[Hashable]) -> xr.Variable:

@@ -77,8 +77,8 @@ def _bin(data: xr.DataArray, size: int, remainder: Remainder, several: bool) -> 
     attrs: dict[str, object] = {BINS: size * int(data.attrs.get(BINS, 1))}
     if not lazy and len(holes := found["holes"]):
         attrs[SHIFTED] = str(digest(data.attrs.get(SHIFTED, ""), holes.tobytes()))
-    binned = data.isel(config=firsts).copy(data=bins.data).drop_encoding().assign_attrs(attrs)
-    return marks.passed_on(data, binned)
+    result = data.isel(config=firsts).copy(data=bins.data).drop_encoding().assign_attrs(attrs)
+    return marks.passed_on(data, result)
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,9 +29,10 @@ def seem_resampled(stack: Stack, chi2_per_dof: Floats) -> Mask:
 
 def too_rough(t: Floats, operator: Ints, mean: Floats, centred: Floats) -> Mask:
     """(B,): from `mean` (B, D) and `centred` (B, N, D), at the points `t` and `operator` (D,)."""
-    if (rough := _roughness(t, operator, mean, centred, _ORDER)) is None:
+    rough, fewer = (_roughness(t, operator, mean, centred, k) for k in (_ORDER, _ORDER - 1))
+    if rough is None or fewer is None:
         return np.zeros(len(mean), bool)
-    return (rough > _ROUGH) & (_GAIN * rough > _roughness(t, operator, mean, centred, _ORDER - 1))
+    return (rough > _ROUGH) & (_GAIN * rough > fewer)
 
 
 def _roughness(

@@ -16,7 +16,7 @@ from scipy.special import ndtr
 from tests.benchmarks.spectra import CASES
 
 TRIALS = {30: 300, 100: 100}
-STEP = 10
+STEP = 20
 
 
 def by_mass(case, data, **options):

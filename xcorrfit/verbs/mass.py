@@ -139,7 +139,7 @@ def mass(
             "prior_width": parameters.packed([width for _, width in given.values()]),
         }
         ground_states.refuse_clashes(kernel, selection)
-        work = 6 * (len(grid.configs) * len(grid.points) + n_calibration * len(kernel.rows))
+        work = (kernel.at_once + 2) * kernel.work
         found = selection.run(kernel, inputs, periods, kernel.outputs, work)
         settings = {name: own[name] for name in (*common, "period", "priors")} | asked
         result = ground_states.labelled(kernel, selection, found, periods, models, settings)

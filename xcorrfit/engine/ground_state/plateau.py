@@ -6,7 +6,7 @@ import numpy as np
 
 from xcorrfit.core.arrays import Ints
 from xcorrfit.engine.ground_state.findings import Findings, Reason
-from xcorrfit.engine.ground_state.fitting import Fits, weights_of
+from xcorrfit.engine.ground_state.orders import Fits, weights_of
 
 _GROWTH = 1.25  # from one first time to the next, so that a fine lattice needs no more fits
 _LATER = 1.5  # how much later than the plateau the fit begins that tests it

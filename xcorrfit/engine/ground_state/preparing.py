@@ -6,8 +6,8 @@ import numpy as np
 
 from xcorrfit.core.arrays import Array, Floats
 from xcorrfit.core.data.chain import Chain
+from xcorrfit.engine.ground_state.channel import Channel
 from xcorrfit.engine.ground_state.findings import Findings, Wishes
-from xcorrfit.engine.ground_state.fitting import Channel
 from xcorrfit.engine.ground_state.mirror import Halves, folded, mean_of_present
 from xcorrfit.engine.ground_state.profile import Profile, standard_error
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from xcorrfit.core.data.points import Key
 from xcorrfit.core.solving.priors import Row
-from xcorrfit.engine.ground_state.fitting import Channel, Constraints
+from xcorrfit.engine.ground_state.channel import Channel
+from xcorrfit.engine.ground_state.orders import Constraints
 from xcorrfit.engine.ground_state.plateau import Plateau
 
 _GAP = 0.7  # of the plateau's estimate, which mixes the first gap with higher ones

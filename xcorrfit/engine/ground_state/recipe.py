@@ -8,8 +8,9 @@ from xcorrfit.core.arrays import Floats, Ints
 from xcorrfit.core.symptoms import least_p_value
 from xcorrfit.engine.ground_state import plateau as plateaus
 from xcorrfit.engine.ground_state import preparing, priors, window
+from xcorrfit.engine.ground_state.channel import Channel
 from xcorrfit.engine.ground_state.findings import Findings, Reason, Verdict, Wishes
-from xcorrfit.engine.ground_state.fitting import Channel, Constraints, Fits, weights_of
+from xcorrfit.engine.ground_state.orders import Constraints, Fits, Order, Steps, weights_of
 from xcorrfit.engine.ground_state.plateau import Plateau
 
 _FEW_DRAWS = 40  # enough to tell which fits have weight
@@ -41,10 +42,10 @@ class Search:
     tried: list[Scan] = field(default_factory=list)
     averaged: list[Scan] = field(default_factory=list)
 
-    def run(self) -> Reason:
+    def run(self) -> Steps[Reason]:
         if (source := self._prepare()) is None:
             return Reason.NOISE
-        if isinstance(times := self._window(source), Reason):
+        if isinstance(times := (yield from self._window(source)), Reason):
             return times
         if (energy := window.decay(self.channel, times)) <= 0 and self.channel.oscillating:
             return Reason.NO_DECAY
@@ -54,7 +55,7 @@ class Search:
         times = times[t[times] > origin]
         found.t_first, found.t_max = t[times[0]], t[last]
         firsts = plateaus.first_times(times, origin, t, 3 + 2 * self.channel.oscillating)
-        lone = self._scan(1, firsts, last, priors.for_plateau(self.channel, energy))
+        lone = yield from self._scan(1, firsts, last, priors.for_plateau(self.channel, energy))
         if (plateau := Plateau.of(lone.fits, t[firsts] - origin)) is None:
             return Reason.FAILED
         found.t_plateau, found.t_late = t[firsts[[plateau.early, plateau.late]]]
@@ -64,11 +65,13 @@ class Search:
         if reason.verdict is Verdict.NO_SIGNAL:
             return reason
         if self.wishes.t_min is not None:
-            lone = self._scan(1, self._wanted(), last, lone.priors)
+            lone = yield from self._scan(1, self._wanted(), last, lone.priors)
         if reason is Reason.PLATEAU:
-            scans = [self._tower(n, lone, plateau, firsts, last) for n in self.wishes.states]
-            reason = self._confirmed(self._refine(scans, last), plateau)
-        if reason is not Reason.PLATEAU and not self._refine([lone], last):
+            scans = []
+            for states in self.wishes.states:
+                scans.append((yield from self._tower(states, lone, plateau, firsts, last)))
+            reason = self._confirmed((yield from self._refine(scans, last)), plateau)
+        if reason is not Reason.PLATEAU and not (yield from self._refine([lone], last)):
             return Reason.FAILED
         return reason
 
@@ -81,7 +84,7 @@ class Search:
             self.channel = preparing.with_weigher(channel, wishes, found)
         return source
 
-    def _window(self, source: int) -> Ints | Reason:
+    def _window(self, source: int) -> Steps[Ints | Reason]:
         """The positions of the times to fit; also settles the shape of the curve."""
         channel, wishes, found = self.channel, self.wishes, self.found
         periodic = channel.parity is not None and channel.parity.any()
@@ -101,14 +104,14 @@ class Search:
             found.oscillating = wishes.oscillating
         channel = replace(channel, oscillating=bool(found.oscillating))
         if channel.parity is None or (periodic and np.isnan(channel.period)):
-            channel = window.shaped(channel, times, wishes, found)
+            channel = yield from window.shaped(channel, times, wishes, found)
         self.channel, periodic = channel, channel.parity is not None and channel.parity.any()
         found.period = channel.period if periodic else np.nan
         if not np.isnan(self.t_max):
             times = whole[channel.t[whole] <= self.t_max]
         elif not periodic:
             clean = window.before_backward_state(channel, times, min(lowest, whole[-1]))
-            clean = window.before_boundary(channel, clean)
+            clean = yield from window.before_boundary(channel, clean)
             if len(clean) < len(times):
                 found.t_clean = channel.t[clean[-1] if len(clean) else source]
                 return clean if len(clean) > 2 else Reason.FAR_END
@@ -129,25 +132,27 @@ class Search:
     def _wanted(self) -> Ints:
         return np.flatnonzero(np.isin(self.channel.t, self.wishes.t_min or ()))
 
-    def _scan(self, states: int, firsts: Ints, last: int, own: Constraints) -> Scan:
+    def _scan(self, states: int, firsts: Ints, last: int, own: Constraints) -> Steps[Scan]:
         """With few draws."""
         keys = self.channel.keys(states)
         if states > 1 or own:
             own = own | {row: prior for row, prior in self.given.items() if row.key in keys}
         method = replace(self.wishes.method, errors="hessian", n_calibration=_FEW_DRAWS)
-        fits = self.channel.fit(states, firsts, last, method, own)
+        fits = yield Order(self.channel, states, firsts, last, method, own)
         self.tried.append(Scan(states, firsts, own, fits))
         return self.tried[-1]
 
-    def _tower(self, states: int, lone: Scan, plateau: Plateau, firsts: Ints, last: int) -> Scan:
+    def _tower(
+        self, states: int, lone: Scan, plateau: Plateau, firsts: Ints, last: int
+    ) -> Steps[Scan]:
         """Several states are fitted from before the plateau: after it, only priors know them."""
         if self.wishes.states == (1,):
             return lone
         own = priors.for_tower(self.channel, plateau, int(firsts[0]), states)
         wanted = self._wanted() if self.wishes.t_min else firsts[: plateau.start + 1]
-        return self._scan(states, wanted, last, own)
+        return (yield from self._scan(states, wanted, last, own))
 
-    def _refine(self, scans: list[Scan], last: int) -> list[Scan]:
+    def _refine(self, scans: list[Scan], last: int) -> Steps[list[Scan]]:
         """Give all the draws to the fits that have weight; these are the ones to average."""
         weight = weights_of(*(scan.fits for scan in scans))
         order = np.argsort(-weight, kind="stable")
@@ -160,7 +165,9 @@ class Search:
             if some.any():
                 firsts, start = scan.firsts[some], scan.fits["values"][some]
                 method = self.wishes.method
-                fits = self.channel.fit(scan.states, firsts, last, method, scan.priors, start)
+                fits = yield Order(
+                    self.channel, scan.states, firsts, last, method, scan.priors, start
+                )
                 self.averaged.append(replace(scan, firsts=firsts, fits=fits))
         if self.averaged and not weights_of(*(scan.fits for scan in self.averaged)).any():
             self.averaged = []

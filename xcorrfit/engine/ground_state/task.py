@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from xcorrfit.core.arrays import Array
+from xcorrfit.core.arrays import BLOCK, Array, Mask
 from xcorrfit.core.data.points import Key, keys_of
 from xcorrfit.core.data.roughness import too_rough
 from xcorrfit.core.data.screening import Broadcast, Grid
@@ -19,8 +19,9 @@ from xcorrfit.core.solving.priors import Row
 from xcorrfit.core.status import Ledger, Status
 from xcorrfit.core.symptoms import least_p_value
 from xcorrfit.engine.ground_state import preparing
+from xcorrfit.engine.ground_state.channel import Channel
 from xcorrfit.engine.ground_state.findings import NAMES, Findings, Reason, Wishes
-from xcorrfit.engine.ground_state.fitting import Channel, Fits, weights_of
+from xcorrfit.engine.ground_state.orders import Fits, Steps, in_step, weights_of
 from xcorrfit.engine.ground_state.priors import row_of
 from xcorrfit.engine.ground_state.recipe import Scan, Search
 from xcorrfit.functions.exponentials import Exp
@@ -28,6 +29,7 @@ from xcorrfit.functions.exponentials import Exp
 SCANNED = ("weight", "scan_energy", "scan_energy_err", "scan_p_value")
 """The outputs over the numbers of states and the first times."""
 
+_AT_ONCE = 32  # channels
 _OF_A_FIT = (
     "config_hash",
     "p_value",
@@ -61,6 +63,16 @@ class GroundStates:
         return [row_of(key) for key in keys_of(Exp(most, most).bind(points).parameters, points)]
 
     @property
+    def work(self) -> int:
+        """The numbers that one channel holds while it waits: its data, and the draws of its fits."""
+        draws = self.wishes.method.n_calibration * len(self.rows)
+        return 4 * len(self.grid.configs) * len(self.grid.points) + 3 * draws
+
+    @property
+    def at_once(self) -> int:
+        return int(np.clip(8 * BLOCK // self.work, 1, _AT_ONCE))
+
+    @property
     def outputs(self) -> Outputs:
         n_operators, n_points = len(self.grid.points.operators), len(self.grid.points)
         size, scanned = 1 + n_operators, (len(self.n_states), n_points // n_operators)
@@ -86,22 +98,36 @@ class GroundStates:
         batch = {name: Broadcast(array, shape) for name, array in inputs.items()}
         ledger = ledger_for(batch, self.name_of)
         found = allocate(self.outputs, len(ledger.status))
-        for index in range(len(ledger.status)):
+        grids: dict[bytes, Grid] = {}
+
+        def search(index: int) -> Steps[None]:
             own = {name: array[np.array([index])][0] for name, array in batch.items()}
-            self._one(own, {name: x[index, ...] for name, x in found.items()}, ledger, index)
+            out = {name: array[index, ...] for name, array in found.items()}
+            yield from self._one(own, out, grids, ledger, index)
             self.advance(1)
+
+        count = len(ledger.status)
+        for first in range(0, count, self.at_once):
+            in_step(map(search, range(first, min(first + self.at_once, count))))
         found["status"] = ledger.status
         return {name: array.reshape(shape + array.shape[1:]) for name, array in found.items()}
 
-    def _one(self, own: Fits, out: Fits, ledger: Ledger, index: int) -> None:
+    def _grid(self, present: Mask, grids: dict[bytes, Grid]) -> Grid:
+        """That of the `present` configurations. Channels that share one can share a batch."""
+        rank = None if self.grid.rank is None else self.grid.rank[present]
+        own = replace(self.grid, configs=self.grid.configs[present], rank=rank)
+        return grids.setdefault(present.tobytes(), own)
+
+    def _one(
+        self, own: Fits, out: Fits, grids: dict[bytes, Grid], ledger: Ledger, index: int
+    ) -> Steps[None]:
         """Fill `out`, this channel's views of the outputs."""
         grid, found, reason = self.grid, Findings(), Reason.FAILED
         raw = own["data"].reshape(len(grid.configs), len(grid.points.operators), -1)
         present = ~np.isnan(raw).all(axis=(1, 2))
-        rank = None if grid.rank is None else grid.rank[present]
         channel = Channel(
             raw[present],
-            replace(grid, configs=grid.configs[present], rank=rank),
+            self._grid(present, grids),
             own["replica"][present],
             int(own["key"]),
             self.seed,
@@ -115,7 +141,7 @@ class GroundStates:
             given = dict(zip(self.given, pairs, strict=True))
             channel = replace(channel, values=values)
             search = Search(channel, self.wishes, float(own["t_max"]), given, found)
-            reason = search.run()
+            reason = yield from search.run()
             self._record(search, out)
             if reason is Reason.FAILED:
                 _fail(search, ledger, index)

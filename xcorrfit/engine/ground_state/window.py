@@ -7,8 +7,9 @@ from scipy.special import chdtri
 
 from xcorrfit.core.arrays import Floats, Ints
 from xcorrfit.core.errors.uncertainty import Method
+from xcorrfit.engine.ground_state.channel import Channel
 from xcorrfit.engine.ground_state.findings import Findings, Wishes
-from xcorrfit.engine.ground_state.fitting import Channel
+from xcorrfit.engine.ground_state.orders import Order, Steps
 from xcorrfit.engine.ground_state.profile import standard_error
 
 _ROUGH = Method("hessian", 0, 2, keep_samples=False)
@@ -37,7 +38,7 @@ def valley(channel: Channel, first: int) -> int:
     return int(times[height.argmin()])
 
 
-def shaped(channel: Channel, times: Ints, wishes: Wishes, found: Findings) -> Channel:
+def shaped(channel: Channel, times: Ints, wishes: Wishes, found: Findings) -> Steps[Channel]:
     """With the parity and the period that fit the late `times` of a lone half best.
 
     Data that ends at the middle, or a step before it, may have been folded.
@@ -53,12 +54,14 @@ def shaped(channel: Channel, times: Ints, wishes: Wishes, found: Findings) -> Ch
     if known and backward * channel.profile.score[lead, times[-1]] < 0.01:
         return default
 
-    def chi2(parity: int, period: float, operator: int = lead) -> float:
+    def chi2(parity: int, period: float, operator: int = lead) -> Steps[float]:
         trial = replace(channel, parity=parity * ones, period=period)
-        return float(_misfit(trial.only(operator), late[:1], late[-1])[0])
+        return float((yield from _misfit(trial.only(operator), late[:1], late[-1]))[0])
 
-    plain = chi2(0, channel.period)
-    even, odd = ([chi2(parity, period) for period in periods] for parity in (1, -1))
+    plain, even, odd = (yield from chi2(0, channel.period)), [], []
+    for period in periods:
+        even.append((yield from chi2(1, period)))
+        odd.append((yield from chi2(-1, period)))
     found.chi2_exp, found.chi2_cosh, found.chi2_sinh = plain, min(even), min(odd)
     rivals = [(plain + _BETTER * known, 0, channel.period)]
     for parity, own in ((1, even), (-1, odd)):
@@ -68,8 +71,8 @@ def shaped(channel: Channel, times: Ints, wishes: Wishes, found: Findings) -> Ch
     _, parity, period = min(x for x in rivals if wishes.parity in (None, x[1]) or not known)
     parities = parity * ones
     for o in np.flatnonzero(channel.profile.significant[:, late].any(axis=1)).tolist():
-        if parity and o != lead and chi2(-parity, period, o) + _BETTER < chi2(parity, period, o):
-            parities[o] = -parity
+        if parity and o != lead and (same := (yield from chi2(parity, period, o))) > _BETTER:
+            parities[o] *= -1 if (yield from chi2(-parity, period, o)) + _BETTER < same else 1
     return replace(channel, parity=parities, period=period)
 
 
@@ -94,17 +97,19 @@ def before_backward_state(channel: Channel, times: Ints, lowest: int) -> Ints:
     return times[: np.flatnonzero(effect < 0.3 * error).max(initial=-1) + 2]
 
 
-def before_boundary(channel: Channel, times: Ints) -> Ints:
+def before_boundary(channel: Channel, times: Ints) -> Steps[Ints]:
     """Without the last `times`, if one state fits worse there than earlier, as near a boundary.
 
     Excited states do the opposite. As many times again are dropped, for what is too small to see.
     """
     length = max(len(times) // 4, 4 + 2 * channel.oscillating)
     lone, limit = channel.only(channel.profile.lead), _limit(length)
-    if len(times) < 2 * length or not _misfit(lone, times[[-length]], times[-1])[0] > limit:
+    if len(times) < 2 * length:
+        return times
+    if not (yield from _misfit(lone, times[[-length]], times[-1]))[0] > limit:
         return times
     drops = np.arange(len(times) - length - len(times) // 4 + 1)
-    misfit = _misfit(lone, times[-length - drops], times[-1 - drops])
+    misfit = yield from _misfit(lone, times[-length - drops], times[-1 - drops])
     if not misfit.min() < misfit[0] / 3:
         return times
     if len(good := np.flatnonzero(misfit < chdtri(length - 2, 0.01))) == 0:
@@ -117,10 +122,10 @@ def _limit(points: int) -> float:
     return 1.5 * float(chdtri(max(points - 2, 1), 1e-3))
 
 
-def _misfit(channel: Channel, firsts: Ints, last: int | Ints) -> Floats:
+def _misfit(channel: Channel, firsts: Ints, last: int | Ints) -> Steps[Floats]:
     """The chi2 of one state, with a partner if it oscillates; infinite where the fit fails."""
-    fits = channel.fit(1, firsts, last, _ROUGH)
+    fits = yield Order(channel, 1, firsts, last, _ROUGH)
     if channel.oscillating:  # the partner may have died out
-        plain = replace(channel, oscillating=False).fit(1, firsts, last, _ROUGH)
+        plain = yield Order(replace(channel, oscillating=False), 1, firsts, last, _ROUGH)
         fits["chi2"] = np.fmin(fits["chi2"], plain["chi2"])
     return np.nan_to_num(fits["chi2"], nan=np.inf)

@@ -137,7 +137,7 @@ class Search:
         keys = self.channel.keys(states)
         if states > 1 or own:
             own = own | {row: prior for row, prior in self.given.items() if row.key in keys}
-        method = replace(self.wishes.method, errors="hessian", n_calibration=_FEW_DRAWS)
+        method = replace(self.wishes.method, n_calibration=_FEW_DRAWS, keep_samples=False)
         fits = yield Order(self.channel, states, firsts, last, method, own)
         self.tried.append(Scan(states, firsts, own, fits))
         return self.tried[-1]

@@ -186,9 +186,9 @@ def _symmetry(result: xr.Dataset, found: Findings, given: dict[str, Any]) -> Cho
 def _plateau(found: Findings) -> Choice:
     why = f"one state gives {compact(found.plateau_energy, found.plateau_err)}"
     why += f" from {found.t_plateau:g}"
-    if found.t_late > found.t_plateau:
-        why += f", and {compact(found.late_energy, found.late_err)} from {found.t_late:g}"
-    shown = found.reason in (Reason.PLATEAU, Reason.NO_GOOD_FIT)
+    if not math.isnan(found.reach):
+        why += f"; it meets the fit within {found.reach:.2g}, and must within {found.tolerance:.2g}"
+    shown = found.reach < found.tolerance and found.reason != Reason.EXTRAPOLATED
     return Choice("plateau", "yes" if shown else "no", why)
 
 

@@ -42,7 +42,7 @@ def mass(
     symmetrize: bool | Auto = "auto",
     t_min: float | Iterable[float] | Mapping[Any, Any] | None = None,
     t_max: float | xr.DataArray | Mapping[Any, Any] | None = None,
-    states: int | Sequence[int] = 3,
+    states: int | Sequence[int] = 4,
     priors: Mapping[Any, Any] | None = None,
     correlation: str | CorrelationModel = "auto",
     n_calibration: int = 999,
@@ -106,6 +106,7 @@ def mass(
             "states": counts,
             "keep_samples": keep_samples,
         }
+        warn_of_samples(whole)
         chains.require_blocks(block_size, len(grid.configs))
         periods = roles.period_of(
             whole, own["period"], _needing_period(whole, own["period"], asked)

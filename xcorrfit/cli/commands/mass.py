@@ -36,7 +36,7 @@ from xcorrfit.cli.running import run
     metavar="N",
     type=options.COUNT,
     multiple=True,
-    default=[3],
+    default=[4],
     show_default=True,
     help="The number of states. Repeat it to average over several.",
 )

@@ -78,9 +78,10 @@ class Findings:
     t_plateau: float = nan
     plateau_energy: float = nan
     plateau_err: float = nan
-    t_late: float = nan
+    t_late: float = nan  # of the fit of one state that comes closest to that of several
     late_energy: float = nan
     late_err: float = nan
+    reach: float = nan  # their distance, and both their errors
     tolerance: float = nan
     reason: float = Reason.FAILED
 

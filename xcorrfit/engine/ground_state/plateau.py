@@ -1,18 +1,18 @@
-"""Where one state begins to describe the data, and whether later times bear that out."""
+"""Where one state begins to describe the data, and whether it bears out the fits of several."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from xcorrfit.core.arrays import Ints
+from xcorrfit.core.arrays import Floats, Ints
 from xcorrfit.engine.ground_state.findings import Findings, Reason
 from xcorrfit.engine.ground_state.orders import Fits, weights_of
 
 _GROWTH = 1.25  # from one first time to the next, so that a fine lattice needs no more fits
-_LATER = 1.5  # how much later than the plateau the fit begins that tests it
+_SHARE = 0.16  # of the energy: how closely the data must bear out a measured one
 
 
-def first_times(times: Ints, origin: float, t: np.ndarray, least: int) -> Ints:
+def first_times(times: Ints, origin: float, t: Floats, least: int) -> Ints:
     """Those of the `times` at which a range may begin, leaving it the `least` number of points."""
     last = max(min(len(times) - least, int(0.8 * len(times))), 0)
     chosen = [times[0]]
@@ -26,28 +26,25 @@ def first_times(times: Ints, origin: float, t: np.ndarray, least: int) -> Ints:
 class Plateau:
     """One-state `fits` that begin at the `elapsed` (F,) times since the source.
 
-    `start` is the earliest with a fair weight. `early` and `late` are the two that are compared.
+    `start` is the earliest with a fair weight.
     """
 
     fits: Fits
-    elapsed: np.ndarray
+    elapsed: Floats
     start: int
-    early: int
-    late: int
 
     @classmethod
-    def of(cls, fits: Fits, elapsed: np.ndarray) -> "Plateau | None":
-        weight = weights_of(fits)
-        if len(good := np.flatnonzero(np.isfinite(fits["err"][:, 0] + fits["chi2"]))) == 0:
+    def of(cls, fits: Fits, elapsed: Floats) -> "Plateau | None":
+        if not (weight := weights_of(fits)).any():
             return None
-        start = int((weight >= weight.max() * np.exp(-2)).argmax())
-        earlier = good[(_LATER * elapsed[good] <= 1.01 * elapsed[good[-1]]) & (good <= start)]
-        early = int(earlier[-1] if len(earlier) else good[0])
-        late = good[np.abs(np.log(elapsed[good] / elapsed[early] / _LATER)).argmin()]
-        return cls(fits, elapsed, start, early, int(late))
+        return cls(fits, elapsed, int((weight >= weight.max() * np.exp(-2)).argmax()))
+
+    @property
+    def energies(self) -> Floats:
+        return np.asarray(self.fits["values"] - self.fits["bias"])[:, 0]
 
     def energy(self, fit: int) -> tuple[float, float]:
-        return float(self.fits["values"][fit, 0]), float(self.fits["err"][fit, 0])
+        return float(self.energies[fit]), float(self.fits["err"][fit, 0])
 
     @property
     def gap(self) -> float:
@@ -61,22 +58,32 @@ class Plateau:
 
     @property
     def tolerance(self) -> float:
-        """How much lower the later fit may leave the energy, with its error, on a true plateau.
+        """How far from a measured energy the plateau may end, with the errors of both.
 
         It is a share of the energy, within limits that the time sets: the energy of a heavy state
         says nothing of its gaps, and that of a light or a shifted one may be close to zero.
         """
-        t = self.elapsed[self.early]
-        return float(np.clip(0.15 * self.energy(self.early)[0], 0.1 / t, 0.7 / t))
+        t = self.elapsed[self.start]
+        return float(np.clip(_SHARE * self.energy(self.start)[0], 0.1 / t, 0.75 / t))
 
-    def judged(self, found: Findings) -> Reason:
-        """What the one-state fits say by themselves."""
-        (early, early_err), (late, late_err) = self.energy(self.early), self.energy(self.late)
-        found.plateau_energy, found.plateau_err = early, early_err
-        found.late_energy, found.late_err, found.tolerance = late, late_err, self.tolerance
+    @property
+    def rises(self) -> bool:
+        """Whether it is approached from below, which no correlator of positive states does."""
         energy, error = self.energy(self.start)
-        if not energy > 2 * error:
-            return Reason.NO_DECAY
-        if self.late > self.early and abs(early - late) + late_err < self.tolerance:
-            return Reason.PLATEAU
-        return Reason.RISING if late - early > 3 * late_err else Reason.NO_PLATEAU
+        before = np.abs(self.elapsed - self.elapsed[self.start] / 2).argmin()
+        return bool(self.energies[before] < energy - 2 * error)
+
+    def bears_out(self, energy: float, error: float, found: Findings) -> Reason:
+        """Whether some fit of one state comes close to the `energy` that several states gave.
+
+        If none does, that energy is an extrapolation, and rests on the priors.
+        """
+        offsets, errors = self.energies[self.start :] - energy, self.fits["err"][self.start :, 0]
+        nearest = self.start + int(np.nanargmin(np.abs(offsets) + errors))
+        late, late_err = found.late_energy, found.late_err = self.energy(nearest)
+        found.t_late = found.t_plateau + self.elapsed[nearest] - self.elapsed[self.start]
+        found.reach, found.tolerance = abs(late - energy) + late_err + error, self.tolerance
+        if not found.reach < found.tolerance:
+            return Reason.NO_PLATEAU
+        close = np.abs(offsets) < 3 * np.hypot(errors, error)
+        return Reason.PLATEAU if close.any() else Reason.EXTRAPOLATED

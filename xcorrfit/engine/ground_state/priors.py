@@ -8,9 +8,11 @@ from xcorrfit.engine.ground_state.channel import Channel
 from xcorrfit.engine.ground_state.orders import Constraints
 from xcorrfit.engine.ground_state.plateau import Plateau
 
-_GAP = 0.7  # of the plateau's estimate, which mixes the first gap with higher ones
+_GAP = 0.75  # of the plateau's estimate, which mixes the first gap with higher ones
 _GAP_WIDTH = 0.5  # of its logarithm
 _ENERGY_WIDTH = 0.25  # of the gap: many errors, yet too little for the next state to take its place
+_GROUND = 0.75  # of the plateau's amplitude, which still holds some of the excited states
+_GROUND_WIDTH = 0.33  # any wider, and the lowest state may empty itself and drift off
 _EXCITED = 3.0  # the width of the first excited amplitude, in units of the whole correlator
 
 
@@ -52,7 +54,7 @@ def for_tower(channel: Channel, plateau: Plateau, first: int, states: int) -> Co
         else:
             size = np.hypot(value[lowest], error[lowest])
             if name == "amplitude" and not state:
-                prior = 0.8 * value[key], np.hypot(0.5 * value[key], 3 * error[key])
+                prior = _GROUND * value[key], np.hypot(_GROUND_WIDTH * value[key], 2 * error[key])
             else:
                 size = np.fmax(size, whole[channel.grid.points.operators.index(operator)])
                 prior = 0, _EXCITED * max(state, 1) * size * np.exp(state * gap * origin)

@@ -5,11 +5,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from xcorrfit.core.arrays import Floats, Ints
-from xcorrfit.core.symptoms import least_p_value
+from xcorrfit.core.data.points import spell_element
+from xcorrfit.core.errors.averaging import Average
+from xcorrfit.core.errors.uncertainty import Method
+from xcorrfit.core.symptoms import least_p_value, without_ground_state
 from xcorrfit.engine.ground_state import plateau as plateaus
 from xcorrfit.engine.ground_state import preparing, priors, window
 from xcorrfit.engine.ground_state.channel import Channel
-from xcorrfit.engine.ground_state.findings import Findings, Reason, Verdict, Wishes
+from xcorrfit.engine.ground_state.findings import Findings, Reason, Wishes
 from xcorrfit.engine.ground_state.orders import Constraints, Fits, Order, Steps, weights_of
 from xcorrfit.engine.ground_state.plateau import Plateau
 
@@ -17,6 +20,7 @@ _FEW_DRAWS = 40  # enough to tell which fits have weight
 _ALTERNATIONS = 4  # in a row; a contact term and a lattice artefact give up to three
 _NEGLIGIBLE = 0.05  # the weight of all the fits that are left out of the average
 _MOST = 6  # fits in the average
+_EARLIEST = 0.3  # of the time at which the plateau starts
 _REJECTED = 1e-3
 
 
@@ -58,22 +62,37 @@ class Search:
         lone = yield from self._scan(1, firsts, last, priors.for_plateau(self.channel, energy))
         if (plateau := Plateau.of(lone.fits, t[firsts] - origin)) is None:
             return Reason.FAILED
-        found.t_plateau, found.t_late = t[firsts[[plateau.early, plateau.late]]]
-        reason = plateau.judged(found)
+        found.t_plateau = t[firsts[plateau.start]]
+        found.plateau_energy, found.plateau_err = plateau.energy(plateau.start)
         if self.channel.oscillating and not self._has_plain_state(plateau):
             return Reason.ONLY_OSCILLATING
-        if reason.verdict is Verdict.NO_SIGNAL:
-            return reason
+        if not found.plateau_energy > 2 * found.plateau_err:
+            return Reason.NO_DECAY
+        return (yield from self._measure(lone, plateau, last))
+
+    def _measure(self, lone: Scan, plateau: Plateau, last: int) -> Steps[Reason]:
+        """Average fits of several states or, if the data does not bear them out, those of one."""
+        # Several states are fitted from before the plateau: after it, only priors know them.
+        # At the very first times, states beyond the model's would push its gaps up.
+        before = lone.firsts[: plateau.start + 1]
+        firsts = before[
+            plateau.elapsed[: len(before)] >= _EARLIEST * plateau.elapsed[plateau.start]
+        ]
         if self.wishes.t_min is not None:
-            lone = yield from self._scan(1, self._wanted(), last, lone.priors)
-        if reason is Reason.PLATEAU:
-            scans = []
-            for states in self.wishes.states:
-                scans.append((yield from self._tower(states, lone, plateau, firsts, last)))
-            reason = self._confirmed((yield from self._refine(scans, last)), plateau)
-        if reason is not Reason.PLATEAU and not (yield from self._refine([lone], last)):
-            return Reason.FAILED
-        return reason
+            firsts = np.flatnonzero(np.isin(self.channel.t, self.wishes.t_min))
+            lone = yield from self._scan(1, firsts, last, lone.priors)
+        scans = [lone] * (1 in self.wishes.states)
+        for states in self.wishes.states[len(scans) :]:
+            own = priors.for_tower(self.channel, plateau, int(before[0]), states)
+            scans.append((yield from self._scan(states, firsts, last, own)))
+        yield from self._refine(scans, last)
+        if (reason := self._judged(plateau)) is Reason.PLATEAU:
+            return reason
+        if plateau.rises:
+            self.averaged = []
+            return Reason.RISING
+        yield from self._refine([lone], last)
+        return reason if self.averaged else Reason.FAILED
 
     def _prepare(self) -> int | None:
         """Symmetrise and fold. Gives the position of the source, if there is any signal."""
@@ -129,30 +148,33 @@ class Search:
         values, errors = (plateau.fits[x][plateau.start, plain] for x in ("values", "err"))
         return bool((np.abs(values) > 2 * errors).any())
 
-    def _wanted(self) -> Ints:
-        return np.flatnonzero(np.isin(self.channel.t, self.wishes.t_min or ()))
-
     def _scan(self, states: int, firsts: Ints, last: int, own: Constraints) -> Steps[Scan]:
         """With few draws."""
         keys = self.channel.keys(states)
         if states > 1 or own:
             own = own | {row: prior for row, prior in self.given.items() if row.key in keys}
         method = replace(self.wishes.method, n_calibration=_FEW_DRAWS, keep_samples=False)
-        fits = yield Order(self.channel, states, firsts, last, method, own)
-        self.tried.append(Scan(states, firsts, own, fits))
+        self.tried.append((yield from self._fit(states, firsts, last, method, own)))
         return self.tried[-1]
 
-    def _tower(
-        self, states: int, lone: Scan, plateau: Plateau, firsts: Ints, last: int
+    def _fit(
+        self,
+        states: int,
+        firsts: Ints,
+        last: int,
+        method: Method,
+        own: Constraints,
+        start: Floats | None = None,
     ) -> Steps[Scan]:
-        """Several states are fitted from before the plateau: after it, only priors know them."""
-        if self.wishes.states == (1,):
-            return lone
-        own = priors.for_tower(self.channel, plateau, int(firsts[0]), states)
-        wanted = self._wanted() if self.wishes.t_min else firsts[: plateau.start + 1]
-        return (yield from self._scan(states, wanted, last, own))
+        """A fit whose ground state is spurious loses its weight, as in `average`."""
+        fits = yield Order(self.channel, states, firsts, last, method, own, start)
+        names = [spell_element(name, (*x, *state)) for name, x, state in self.channel.keys(states)]
+        ratios = np.abs(fits["values"] - fits["bias"]) / fits["err"]
+        ghosts = without_ground_state(dict(zip(names, ratios.T, strict=True)))
+        fits["chi2_equivalent"] = np.where(ghosts, np.nan, fits["chi2_equivalent"])
+        return Scan(states, firsts, own, fits)
 
-    def _refine(self, scans: list[Scan], last: int) -> Steps[list[Scan]]:
+    def _refine(self, scans: list[Scan], last: int) -> Steps[None]:
         """Give all the draws to the fits that have weight; these are the ones to average."""
         weight = weights_of(*(scan.fits for scan in scans))
         order = np.argsort(-weight, kind="stable")
@@ -164,29 +186,23 @@ class Search:
         for scan, some in zip(scans, np.split(counts, edges), strict=True):
             if some.any():
                 firsts, start = scan.firsts[some], scan.fits["values"][some]
-                method = self.wishes.method
-                fits = yield Order(
-                    self.channel, scan.states, firsts, last, method, scan.priors, start
-                )
-                self.averaged.append(replace(scan, firsts=firsts, fits=fits))
+                again = self._fit(scan.states, firsts, last, self.wishes.method, scan.priors, start)
+                self.averaged.append((yield from again))
         if self.averaged and not weights_of(*(scan.fits for scan in self.averaged)).any():
             self.averaged = []
-        return self.averaged
 
-    def _confirmed(self, scans: list[Scan], plateau: Plateau) -> Reason:
-        """The fits of several states must be good, and must land where the late times are."""
-        if not scans:
+    def _judged(self, plateau: Plateau) -> Reason:
+        """The fits that are averaged must be good, and must land where the late times are."""
+        if not (scans := [scan.fits for scan in self.averaged]):
             return Reason.NO_GOOD_FIT
 
         def joined(name: str) -> Floats:
-            return np.concatenate(
-                [scan.fits[name].reshape(len(scan.firsts), -1)[:, 0] for scan in scans]
-            )
+            return np.concatenate([x[name].reshape(len(x[name]), -1)[:, 0] for x in scans])
 
+        energies, variances = joined("values") - joined("bias"), joined("err") ** 2
+        mean = Average(
+            weights_of(*scans)[None], energies[None, :, None], variances[None, :, None, None]
+        )
+        reason = plateau.bears_out(mean.values.item(), mean.err.item(), self.found)
         p_value = least_p_value(*map(joined, ("p_value", "chi2_equivalent", "dof")))
-        if not np.nanmax(p_value) > _REJECTED:
-            return Reason.NO_GOOD_FIT
-        best = weights_of(*(scan.fits for scan in scans)).argmax()
-        late, late_err = plateau.energy(max(plateau.late, plateau.start))
-        distance = (late - joined("values")[best]) / np.hypot(joined("err")[best], late_err)
-        return Reason.PLATEAU if abs(distance) < 3 else Reason.EXTRAPOLATED
+        return reason if np.nanmax(p_value) > _REJECTED else Reason.NO_GOOD_FIT

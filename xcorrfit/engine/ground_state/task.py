@@ -64,7 +64,7 @@ class GroundStates:
 
     @property
     def work(self) -> int:
-        """The numbers that one channel holds while it waits: its data, and the draws of its fits."""
+        """The numbers that a channel holds while it waits: its data, and the draws of its fits."""
         draws = self.wishes.method.n_calibration * len(self.rows)
         return 4 * len(self.grid.configs) * len(self.grid.points) + 3 * draws
 

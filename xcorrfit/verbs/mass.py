@@ -42,7 +42,7 @@ def mass(
     symmetrize: bool | Auto = "auto",
     t_min: float | Iterable[float] | Mapping[Any, Any] | None = None,
     t_max: float | xr.DataArray | Mapping[Any, Any] | None = None,
-    states: int | Sequence[int] = 4,
+    states: int | Sequence[int] | None = None,
     priors: Mapping[Any, Any] | None = None,
     correlation: str | CorrelationModel = "auto",
     n_calibration: int = 999,
@@ -72,7 +72,8 @@ def mass(
     t_min, t_max
         The first time or times to average over, and the last time.
     states
-        The number of states, or several to average over.
+        The number of states, or several to average over. By default 4, or 3 for more than four
+        operators.
     priors
         On "log_gap" and "amplitude", or those with "_oscillating", in place of the data's own.
     correlation
@@ -87,9 +88,6 @@ def mass(
     """
     common = {"n_calibration": n_calibration, "block_size": block_size, "rng": rng}
     options = options_of({**common, "period": period, "priors": priors, "on_error": on_error})
-    counts = sorted({whole_number("states", n, least=1) for n in np.atleast_1d(states).tolist()})
-    if not counts:
-        raise ValueError("states is empty. Give a number of states, or several.")
     names = _MODELS if isinstance(correlation, str) and correlation == "auto" else [correlation]
     models = [resolve(name, "correlation") for name in names]
 
@@ -97,6 +95,7 @@ def mass(
         own, selection = options_for(member, options), Selection.of(member.data, None)
         whole, grid = selection.data, selection.grid()
         warn_of_samples(whole)
+        counts = _state_counts(states, len(grid.points.operators))
         asked = {
             "symmetry": member.own(symmetry),
             "oscillating": member.own(oscillating),
@@ -106,7 +105,6 @@ def mass(
             "states": counts,
             "keep_samples": keep_samples,
         }
-        warn_of_samples(whole)
         chains.require_blocks(block_size, len(grid.configs))
         periods = roles.period_of(
             whole, own["period"], _needing_period(whole, own["period"], asked)
@@ -147,6 +145,15 @@ def mass(
         return with_marks(result, [selection.whole])
 
     return analyse(data, one)
+
+
+def _state_counts(states: Any, n_operators: int) -> list[int]:
+    if states is None:  # each state costs an amplitude for every operator
+        return [4 if n_operators <= 4 else 3]
+    counts = sorted({whole_number("states", n, least=1) for n in np.atleast_1d(states).tolist()})
+    if not counts:
+        raise ValueError("states is empty. Give a number of states, or several.")
+    return counts
 
 
 def _switch(name: str, value: Any) -> bool | None:

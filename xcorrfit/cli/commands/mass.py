@@ -36,9 +36,7 @@ from xcorrfit.cli.running import run
     metavar="N",
     type=options.COUNT,
     multiple=True,
-    default=[4],
-    show_default=True,
-    help="The number of states. Repeat it to average over several.",
+    help="The number of states, by default 3 or 4. Repeat it to average over several.",
 )
 @options.priors
 @click.option(
@@ -63,7 +61,8 @@ def mass(**given: Any) -> None:
 
     def verb(data: Any, **rest: Any) -> Any:
         ends = {name: loading.by_label(given[name], data) for name in ("t_min", "t_max")}
-        chosen = {name: given[name] for name in ("symmetry", "states", "correlation")}
+        chosen = {name: given[name] for name in ("symmetry", "correlation")}
+        chosen["states"] = given["states"] or None
         oscillating = "auto" if given["oscillating"] is None else given["oscillating"]
         return verbs.mass(data, oscillating=oscillating, **ends, **chosen, **rest)
 

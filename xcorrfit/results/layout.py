@@ -192,13 +192,13 @@ def parameter_coordinates(axes: Axes) -> dict[Hashable, Any]:
 def status_variable(batch: Sequence[Hashable], values: Any) -> xr.Variable:
     codes, meanings = _flags(Status)
     flags = {"flag_values": np.array(codes, np.int8), "flag_meanings": meanings}
-    return xr.Variable(tuple(batch), values, flags)
+    return wrapped(tuple(batch), values, flags)
 
 
 def warnings_variable(batch: Sequence[Hashable], values: Any) -> xr.Variable:
     codes, meanings = _flags(Doubt)
     flags = {"flag_masks": np.array(codes, BITS), "flag_meanings": meanings}
-    return xr.Variable(tuple(batch), values, flags)
+    return wrapped(tuple(batch), values, flags)
 
 
 @cache
@@ -206,9 +206,9 @@ def _flags(kind: type[Status] | type[Doubt]) -> tuple[list[int], str]:
     return [int(x) for x in kind], " ".join(str(x.name).lower() for x in kind)
 
 
-def wrapped(dims: tuple[Hashable, ...], array: Any) -> xr.Variable:
+def wrapped(dims: tuple[Hashable, ...], array: Any, attrs: Any = None) -> xr.Variable:
     """A kernel's NumPy or Dask array, which needs none of xarray's conversions."""
-    return xr.Variable(dims, array, fastpath=isinstance(array, np.ndarray))
+    return xr.Variable(dims, array, attrs, fastpath=type(array) is np.ndarray)
 
 
 def dataset(
@@ -249,16 +249,16 @@ def _constructed(
 ) -> xr.Dataset:
     every, indexes = dict(variables), {}
     for name, given in coordinates.items():
-        own = given if isinstance(given, xr.Variable) else wrapped((name,), given)
-        if own.dims != (name,):
-            every[name] = own
+        own = {name: given} if isinstance(given, xr.Variable) else {}
+        if own and given.dims != (name,):
+            every |= own
             continue
-        labels = own.values
-        if labels.dtype.kind not in "iufU":
+        labels = np.asarray(given.values if own else given)
+        if labels.dtype.kind not in "iufU" or labels.ndim != 1:
             return xr.Dataset(variables, coordinates, attrs)
         index = _index(name, labels.tobytes(), labels.dtype).view()
         indexes[name] = PandasIndex(index, name, labels.dtype, fastpath=True)
-        every |= indexes[name].create_variables({name: own})
+        every |= indexes[name].create_variables(own)
     return xr.Dataset._construct_direct(every, set(coordinates), None, dict(attrs), {**indexes})
 
 

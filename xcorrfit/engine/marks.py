@@ -123,15 +123,17 @@ def settled(
     """With the doubts of chunked data found now, and put where a file can keep them."""
     if isinstance(data, xr.DataTree):
         pending = any(_pending(x) for node in data.subtree for x in node.data_vars.values())
-        return data.map_over_datasets(lambda node: settled(node.copy())) if pending else data
-    if isinstance(data, xr.Dataset):
-        arrays = {n: _settled(x).variable for n, x in data.data_vars.items() if _pending(x)}
-        return data.assign(arrays) if arrays else data
-    return _settled(data) if _pending(data) else data
+        return data.map_over_datasets(lambda node: _all_settled(node.copy())) if pending else data
+    return _all_settled(data) if isinstance(data, xr.Dataset) else _settled(data)
+
+
+def _all_settled(data: xr.Dataset) -> xr.Dataset:
+    arrays = {name: _settled(x).variable for name, x in data.data_vars.items() if _pending(x)}
+    return data.assign(arrays) if arrays else data
 
 
 def _settled(data: xr.DataArray) -> xr.DataArray:
-    return marked(data, held(data).compute())
+    return marked(data, held(data).compute()) if _pending(data) else data
 
 
 def any_of(bits: xr.Variable, dims: Iterable[Hashable]) -> xr.Variable:

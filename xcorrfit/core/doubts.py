@@ -31,6 +31,8 @@ class Doubt(IntFlag):
     NOISY_METRIC = 4096
     IMAGINARY_SIGNAL = 8192
     DOUBTFUL_INPUT = 16384
+    UPPER_BOUND = 32768
+    NO_SIGNAL = 65536
 
     def where(self, raised: Mask) -> Array:
         """This bit where it is `raised`, and zero elsewhere."""

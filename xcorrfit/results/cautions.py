@@ -6,6 +6,7 @@ from typing import Any
 
 from xcorrfit.core.doubts import OF_ONE_FIT, Doubt
 from xcorrfit.core.symptoms import ACCEPTABLE, HOPELESS, LEVEL
+from xcorrfit.results import verdicts
 
 Row = Mapping[Any, Any]
 """A fit's row of `table`. Averages and derived results lack some columns, so words use `get`."""
@@ -144,6 +145,8 @@ WORDS: dict[Doubt, str | Callable[[Row], str]] = {
         "state, or failed and left its point out; or from a doubtful average. The summary of that "
         "result says what to do."
     ),
+    Doubt.UPPER_BOUND: verdicts.upper_bound,
+    Doubt.NO_SIGNAL: verdicts.no_signal,
     Doubt.NOISY_METRIC: (
         "gevp kept modes of C(t0) that are within 3 errors of zero, and such noise changes places "
         "with the true levels. Choose an earlier t0, fix the vectors with t_ref, or drop modes."

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from xcorrfit.engine.ground_state.findings import NAMES, Findings, Reason, Verdi
 from xcorrfit.results import layout
 from xcorrfit.results.printing import compact
 
-NOTES = {
+_REASONS = {
     Reason.NO_PLATEAU: (
         "the signal ends before a plateau is shown, so the ground state may lie lower by more than "
         "the error. It takes more configurations or a better operator."
@@ -27,7 +28,11 @@ NOTES = {
         "no fit of several states describes the data, so the excited states are not under "
         "control. This is the average of one-state fits."
     ),
-    Reason.NOISE: "there are not two times in a row, after t = 0, at which it is plainly not zero.",
+    Reason.NOISE: "after t = 0, the correlator is not plainly above its noise at three times.",
+    Reason.OUTLIER: (
+        "one configuration lies so far out that it drowns the others. The result's `bad_config` "
+        "names it: check it, and drop it if it is faulty."
+    ),
     Reason.NO_DECAY: "the correlator does not plainly decay.",
     Reason.RISING: (
         "the effective mass is still rising where the signal ends, so it does not even bound the "
@@ -71,16 +76,25 @@ def in_words(result: xr.Dataset) -> dict[str, xr.Variable]:
     }
 
 
-def _name(kind: type[Verdict | Reason], code: float) -> str:
-    return {int(x): x.name.lower() for x in kind}.get(code, "unknown")  # type: ignore[call-overload,no-any-return]
+def _name(kind: type[IntEnum], code: float) -> str:
+    return next((x.name.lower() for x in kind if x == code), "unknown")
 
 
-def note(row: Mapping[Any, Any]) -> list[str]:
-    """What a verdict other than `measured` means, with {} where the channel may be named."""
-    reason = Reason.__members__.get(str(row.get("reason")).upper())
-    if reason not in NOTES:
-        return []
-    return [f"{reason.verdict.name.replace('_', ' ').capitalize()}{{}}: {NOTES[reason]}"]
+def upper_bound(row: Mapping[Any, Any]) -> str:
+    """The words of the warning, for a mass or for what was made from it."""
+    if why := _why(row):
+        return f"this is only an upper bound: {why}"
+    return "this rests on a mass that is only an upper bound: the true one may lie far lower."
+
+
+def no_signal(row: Mapping[Any, Any]) -> str:
+    if why := _why(row):
+        return f"there is no signal: {why}"
+    return "a mass that this rests on has no signal, so it is NaN or was left out."
+
+
+def _why(row: Mapping[Any, Any]) -> str:
+    return next((text for x, text in _REASONS.items() if x.name.lower() == row.get("reason")), "")
 
 
 def findings_of(result: xr.Dataset) -> Findings:
@@ -134,9 +148,11 @@ def calls(result: xr.Dataset) -> str:
     if found.masked_points:
         steps.append("data = data.where(data.std('config') > 1e-14 * abs(data.mean('config')))")
     steps += ["data = data.corrfit.symmetrize()"] * bool(found.symmetrized)
+    if result["t"].values[-1] > found.period * (1 + 1e-9):
+        steps.append(f"data = data.sel(t=slice(None, {found.period:.12g}))")
     if found.folded:
         odd = f", odd={_odd(result)}" if _odd(result) else ""
-        steps.append(f"data = data.corrfit.fold(period={found.period:g}{odd})")
+        steps.append(f"data = data.corrfit.fold(period={found.period:.12g}{odd})")
     if priors := _priors(result):
         steps += ["priors = {", *(f"    {name!r}: {text}," for name, text in priors.items()), "}"]
     functions = _functions(result, found, heavy)
@@ -146,7 +162,7 @@ def calls(result: xr.Dataset) -> str:
         f"t_max={found.t_max:.12g}",
         f"correlation={_correlation(result, found)!r}",
         *["priors=priors"] * bool(priors),
-        *[f"period={found.period:g}"] * (not found.folded and not math.isnan(found.period)),
+        *[f"period={found.period:.12g}"] * (not found.folded and not math.isnan(found.period)),
         *(
             f"{name}={given[name]!r}"
             for name, default in (("n_calibration", 999), ("block_size", "auto"), ("rng", 0))
@@ -187,7 +203,7 @@ def _plateau(found: Findings) -> Choice:
     why = f"one state gives {compact(found.plateau_energy, found.plateau_err)}"
     why += f" from {found.t_plateau:g}"
     if not math.isnan(found.reach):
-        why += f"; it meets the fit within {found.reach:.2g}, and must within {found.tolerance:.2g}"
+        why += f"; within {found.reach:.2g} of several, where {found.tolerance:.2g} would do"
     shown = found.reach < found.tolerance and found.reason != Reason.EXTRAPOLATED
     return Choice("plateau", "yes" if shown else "no", why)
 

@@ -5,6 +5,7 @@ from enum import IntEnum
 from math import nan
 
 from xcorrfit.core.data.modelling import Weigher
+from xcorrfit.core.doubts import Doubt
 from xcorrfit.core.errors.uncertainty import Method
 
 
@@ -29,12 +30,20 @@ class Reason(IntEnum):
     FAR_END = 7
     ONLY_OSCILLATING = 8
     FAILED = 9
+    OUTLIER = 10
 
     @property
     def verdict(self) -> Verdict:
         if self is Reason.PLATEAU:
             return Verdict.MEASURED
         return Verdict.UPPER_BOUND if self < Reason.NOISE else Verdict.NO_SIGNAL
+
+    @property
+    def doubt(self) -> int:
+        """The verdict as a bit of `warnings`, which follows the number wherever it goes."""
+        if self in (Reason.PLATEAU, Reason.FAILED):
+            return 0
+        return Doubt[self.verdict.name].value
 
 
 @dataclass(frozen=True)
@@ -67,6 +76,7 @@ class Findings:
     correlation: float = nan  # an index into the setting `correlations`
     # The evidence.
     transpose_rms: float = nan  # the gap between [i, j] and [j, i], in errors
+    outlier: float = nan  # the position of a configuration that drowns the signal
     mirror_pairs: float = nan
     mirror_rms: float = nan
     chi2_exp: float = nan  # of one state at late times, where there is no second half to compare
@@ -83,6 +93,7 @@ class Findings:
     late_err: float = nan
     reach: float = nan  # their distance, and both their errors
     tolerance: float = nan
+    doubts: float = 0  # of an override that the data contradicts
     reason: float = Reason.FAILED
 
 

@@ -5,10 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from xcorrfit.core.arrays import Floats, Ints
+from xcorrfit.core.symptoms import least_p_value
 from xcorrfit.engine.ground_state.findings import Findings, Reason
 from xcorrfit.engine.ground_state.orders import Fits, weights_of
 
+REJECTED = 1e-3
+"""A p-value that a true fit does not reach, even in a large campaign."""
+
 _GROWTH = 1.25  # from one first time to the next, so that a fine lattice needs no more fits
+_HOPELESS = 10  # times the chi2 per dof of the later fits
 _SHARE = 0.16  # of the energy: how closely the data must bear out a measured one
 
 
@@ -26,18 +31,25 @@ def first_times(times: Ints, origin: float, t: Floats, least: int) -> Ints:
 class Plateau:
     """One-state `fits` that begin at the `elapsed` (F,) times since the source.
 
-    `start` is the earliest with a fair weight.
+    `start` is the earliest with a fair weight, and all stop at the elapsed time `end`.
     """
 
     fits: Fits
     elapsed: Floats
     start: int
+    end: float
 
     @classmethod
-    def of(cls, fits: Fits, elapsed: Floats) -> "Plateau | None":
-        if not (weight := weights_of(fits)).any():
+    def of(cls, fits: Fits, elapsed: Floats, end: float) -> "Plateau | None":
+        if len(misfit := (fits["chi2"] / fits["dof"])[np.isfinite(fits["chi2"])]) == 0:
             return None
-        return cls(fits, elapsed, int((weight >= weight.max() * np.exp(-2)).argmax()))
+        # N configurations have only 2^N signs, so a few cannot reject even a hopeless fit.
+        usual = max(np.median(misfit[len(misfit) // 2 :]), 1)
+        hopeless = fits["chi2"] > _HOPELESS * usual * fits["dof"]
+        sifted = np.where(hopeless, np.nan, fits["chi2_equivalent"])
+        if not (weight := weights_of(fits | {"chi2_equivalent": sifted})).any():
+            return None
+        return cls(fits, elapsed, int((weight >= weight.max() * np.exp(-2)).argmax()), end)
 
     @property
     def energies(self) -> Floats:
@@ -62,9 +74,13 @@ class Plateau:
 
         It is a share of the energy, within limits that the time sets: the energy of a heavy state
         says nothing of its gaps, and that of a light or a shifted one may be close to zero.
+        A plateau that is short, or is no good fit, must come four times as close.
         """
         t = self.elapsed[self.start]
-        return float(np.clip(_SHARE * self.energy(self.start)[0], 0.1 / t, 0.75 / t))
+        p_value = least_p_value(*(self.fits[x] for x in ("p_value", "chi2_equivalent", "dof")))
+        plain = self.end >= 1.5 * t and np.nanmax(p_value[self.start :]) > REJECTED
+        whole = np.clip(_SHARE * self.energy(self.start)[0], 0.1 / t, 0.75 / t)
+        return float(whole if plain else whole / 4)
 
     @property
     def rises(self) -> bool:

@@ -6,8 +6,9 @@ import numpy as np
 
 from xcorrfit.core.arrays import Array, Floats
 from xcorrfit.core.data.chain import Chain
+from xcorrfit.core.doubts import Doubt
 from xcorrfit.engine.ground_state.channel import Channel
-from xcorrfit.engine.ground_state.findings import Findings, Wishes
+from xcorrfit.engine.ground_state.findings import Findings, Reason, Wishes
 from xcorrfit.engine.ground_state.mirror import Halves, folded, mean_of_present
 from xcorrfit.engine.ground_state.profile import Profile, standard_error
 
@@ -52,6 +53,7 @@ def symmetrized(channel: Channel, wishes: Wishes, found: Findings) -> Channel:
     found.symmetrized = agree if wishes.symmetrize is None else wishes.symmetrize
     if not found.symmetrized:
         return channel
+    found.doubts += Doubt.NOT_HERMITIAN * (not agree)
     values = channel.values.copy()
     values[:, upper] = values[:, lower] = mean_of_present(values[:, upper], values[:, lower])
     return replace(channel, values=values)
@@ -74,6 +76,8 @@ def mirrored(channel: Channel, source: int, wishes: Wishes, found: Findings) -> 
         period, found.mirror_pairs, found.mirror_rms = mirror.period, mirror.pairs, mirror.rms
     if wishes.parity is not None:
         parity = wishes.parity * ones
+        agree = mirror is not None and (mirror.parity[channel.profile.lead] == wishes.parity)
+        found.doubts += Doubt.HALVES_DISAGREE * (testable and not agree)
     elif mirror is not None:
         parity = mirror.parity
     else:
@@ -81,6 +85,20 @@ def mirrored(channel: Channel, source: int, wishes: Wishes, found: Findings) -> 
     found.folded = halves.paired(period)
     values = folded(channel.values, channel.t, period, parity) if found.folded else channel.values
     return replace(channel, values=values, period=period, parity=parity)
+
+
+def why_silent(channel: Channel, found: Findings) -> Reason:
+    """Noise, unless there is a signal once the configuration that is furthest out is dropped."""
+    values = channel.values
+    if len(values) < 10 or not channel.profile.score.any():
+        return Reason.NOISE
+    pulls = np.nan_to_num((values - channel.profile.mean) / channel.profile.error)
+    shares = (pulls**2).sum(axis=(1, 2))
+    others = np.delete(values, worst := int(shares.argmax()), axis=0)
+    if shares[worst] < shares.sum() / 2 or Profile(others, channel.t).source() is None:
+        return Reason.NOISE
+    found.outlier = worst
+    return Reason.OUTLIER
 
 
 def with_weigher(channel: Channel, wishes: Wishes, found: Findings) -> Channel:

@@ -21,7 +21,6 @@ _ALTERNATIONS = 4  # in a row; a contact term and a lattice artefact give up to 
 _NEGLIGIBLE = 0.05  # the weight of all the fits that are left out of the average
 _MOST = 6  # fits in the average
 _EARLIEST = 0.3  # of the time at which the plateau starts
-_REJECTED = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +47,7 @@ class Search:
 
     def run(self) -> Steps[Reason]:
         if (source := self._prepare()) is None:
-            return Reason.NOISE
+            return preparing.why_silent(self.channel, self.found)
         if isinstance(times := (yield from self._window(source)), Reason):
             return times
         if (energy := window.decay(self.channel, times)) <= 0 and self.channel.oscillating:
@@ -60,7 +59,7 @@ class Search:
         found.t_first, found.t_max = t[times[0]], t[last]
         firsts = plateaus.first_times(times, origin, t, 3 + 2 * self.channel.oscillating)
         lone = yield from self._scan(1, firsts, last, priors.for_plateau(self.channel, energy))
-        if (plateau := Plateau.of(lone.fits, t[firsts] - origin)) is None:
+        if (plateau := Plateau.of(lone.fits, t[firsts] - origin, t[last] - origin)) is None:
             return Reason.FAILED
         found.t_plateau = t[firsts[plateau.start]]
         found.plateau_energy, found.plateau_err = plateau.energy(plateau.start)
@@ -205,4 +204,4 @@ class Search:
         )
         reason = plateau.bears_out(mean.values.item(), mean.err.item(), self.found)
         p_value = least_p_value(*map(joined, ("p_value", "chi2_equivalent", "dof")))
-        return reason if np.nanmax(p_value) > _REJECTED else Reason.NO_GOOD_FIT
+        return reason if np.nanmax(p_value) > plateaus.REJECTED else Reason.NO_GOOD_FIT

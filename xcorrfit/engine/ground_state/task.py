@@ -16,7 +16,7 @@ from xcorrfit.core.errors.draws import Draws
 from xcorrfit.core.kernel import NEIGHBOURS, PER_POINT, Outputs, allocate, ledger_for
 from xcorrfit.core.masses import neighbour_correlations
 from xcorrfit.core.solving.priors import Row
-from xcorrfit.core.status import Ledger, Status
+from xcorrfit.core.status import ADVICE, Ledger, Status
 from xcorrfit.core.symptoms import least_p_value
 from xcorrfit.engine.ground_state import preparing
 from xcorrfit.engine.ground_state.channel import Channel
@@ -30,6 +30,11 @@ SCANNED = ("weight", "scan_energy", "scan_energy_err", "scan_p_value")
 """The outputs over the numbers of states and the first times."""
 
 _AT_ONCE = 32  # channels
+_ADVICE = {
+    **ADVICE,
+    Status.NOT_FINITE: "Repair or drop that configuration, or set that time to NaN in all of them.",
+    Status.NOTHING_TO_AVERAGE: "A plain scan says why each fit fails.",
+}
 _OF_A_FIT = (
     "config_hash",
     "p_value",
@@ -96,7 +101,7 @@ class GroundStates:
     def __call__(self, shape: tuple[int, ...], **inputs: Array) -> dict[str, Array]:
         """The inputs are those of `Job`, and `t_max`."""
         batch = {name: Broadcast(array, shape) for name, array in inputs.items()}
-        ledger = ledger_for(batch, self.name_of)
+        ledger = ledger_for(batch, self.name_of, _ADVICE)
         found = allocate(self.outputs, len(ledger.status))
         grids: dict[bytes, Grid] = {}
 
@@ -149,22 +154,24 @@ class GroundStates:
                 self._average(search, present, out)
             if reason is not Reason.PLATEAU and self._seems_resampled(values):
                 out["warnings"] |= Doubt.RESAMPLES.value
+            if reason is Reason.OUTLIER:
+                out["bad_config"][...] = _label(channel, int(found.outlier))
         found.reason = reason
+        out["warnings"] |= int(found.doubts) | reason.doubt
         out["verdict"][...], out["findings"][...] = reason.verdict, astuple(found)
 
     def _sound(self, channel: Channel, out: Fits, ledger: Ledger, index: int) -> bool:
         """Whether it has configurations, and no stray value that a choice could hide."""
         values, fit = channel.values.real, np.array([index])
-        if len(values) < 5:
-            finding = f"the data has N = {len(values)} configurations, and `mass` needs 5"
+        if len(values) < 3:
+            finding = f"the data has N = {len(values)} configurations"
             ledger.fail(fit, Status.TOO_FEW_CONFIGURATIONS, finding)
             return False
         stray = ~np.isfinite(values) & ~np.isnan(values).all(axis=0) & (channel.t > 0)
         if stray.any():
             config, operator, time = np.argwhere(stray)[0]
             label, point = channel.grid.configs[config], operator * len(channel.t) + time
-            numeric = channel.grid.configs.dtype.kind in "iuf"
-            out["bad_config"][...], out["used"][point] = label if numeric else config, True
+            out["bad_config"][...], out["used"][point] = _label(channel, config), True
             finding = f"the value at config={label}, {channel.describe(point)} is not finite"
             ledger.fail(fit, Status.NOT_FINITE, finding)
         return not stray.any()
@@ -246,10 +253,18 @@ class GroundStates:
         return part
 
 
+def _label(channel: Channel, config: int) -> float:
+    """As `bad_config` has it: the label if that is a number, or else the position."""
+    labels = channel.grid.configs
+    return float(labels[config] if labels.dtype.kind in "iuf" else config)
+
+
 def _fail(search: Search, ledger: Ledger, index: int) -> None:
-    """Every fit failed: give the first one's status, if the data is to blame for it."""
-    status = Status(search.tried[0].fits["status"][0])
-    if status not in (Status.DUPLICATE_POINTS, Status.CORRELATION_REFUSED):
+    """Every fit failed: give the first one's status, if the data or the call is to blame for it."""
+    status = Status([x for x in search.tried if x.states == 1][-1].fits["status"][0])
+    finding = f"no fit of one state succeeded up to t = {search.found.t_max:g}"
+    if status not in (Status.DUPLICATE_POINTS, Status.CORRELATION_REFUSED, Status.TOO_FEW_POINTS):
         status = Status.NOTHING_TO_AVERAGE
-    finding = "no fit of one state succeeded" + f" ({status.name.lower().replace('_', ' ')})"
+    else:
+        finding += f" ({status.name.lower().replace('_', ' ')})"
     ledger.fail(np.array([index]), status, finding)

@@ -76,7 +76,7 @@ def spurious_states(_, **options):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=500)
+    parser.add_argument("--trials", type=int, default=400)
     parser.add_argument("--draws", type=int, default=99)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)  # the results hold them

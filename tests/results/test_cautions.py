@@ -58,6 +58,14 @@ def test_nor_does_the_lack_of_a_p_value(held):
     assert "chi2/dof is above 100, so do not rely on its numbers" in words(fit)
 
 
+@held_either_way
+def test_configurations_that_were_taken_for_resamples_are_doubted(held):
+    fit = held(TWO).corrfit.from_jackknife().corrfit.fit("cosh", t=(12, 24), **FEW)
+    assert fit.warnings & Doubt.TOO_GOOD
+    wide = {"energy": "0.4(10)", "amplitude": "1(100)"}
+    assert not held(TWO).corrfit.fit("cosh", t=(20, 21), priors=wide, **FEW).warnings
+
+
 def test_a_scan_is_meant_to_hold_bad_fits_and_its_average_is_free_of_them():
     scan = TWO.corrfit.scan("cosh", t_min=range(16), **FEW)
     assert (scan.warnings[:8] == Doubt.REJECTED).all()

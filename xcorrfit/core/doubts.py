@@ -33,6 +33,7 @@ class Doubt(IntFlag):
     DOUBTFUL_INPUT = 16384
     UPPER_BOUND = 32768
     NO_SIGNAL = 65536
+    TOO_GOOD = 131072
 
     def where(self, raised: Mask) -> Array:
         """This bit where it is `raised`, and zero elsewhere."""

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtr, chdtrc
 
 from xcorrfit.core.arrays import Array, Floats, Mask
 from xcorrfit.core.doubts import BITS, Doubt
@@ -38,6 +38,8 @@ def doubts(names: Sequence[str], found: Mapping[str, Array]) -> Array:
             p_value = least_p_value(found["p_value"], found["chi2_equivalent"], found["dof"])
             hopeless = np.isnan(p_value) & (found.get("chi2", 0) > HOPELESS * found["dof"])
             bits |= Doubt.REJECTED.where((p_value <= LEVEL) | hopeless)
+            if {"chi2", "chi2_expected", "n_modes", "n_parameters"} <= set(found):
+                bits |= Doubt.TOO_GOOD.where(_too_good(found))
     if "n_failed" in found:
         bits |= Doubt.DRAWS_FAILED.where(found["n_failed"] > 0)
     if "p_value_best" in found:
@@ -74,6 +76,17 @@ def of_average(bits: Array, weight: Floats) -> Array:
         share = (weight * (bits & doubt.value > 0)).sum(axis=1)
         found |= doubt.where(share > (0.5 if doubt & _COMMON else 0.1))
     return np.asarray(found, BITS)
+
+
+def _too_good(found: Mapping[str, Array]) -> Mask:
+    """Where chi2 is far below its mean, and not by chance. Wide priors may do that, and no harm."""
+    small: Mask = 50 * found["chi2"] < found["chi2_expected"]
+    if not small.any():
+        return small
+    without_priors = found["dof"] == found["n_modes"] - found["n_parameters"]
+    return np.asarray(
+        small & without_priors & (chdtr(found["dof"], found["chi2_equivalent"]) < 1e-4)
+    )
 
 
 def _signals(significance: Mapping[str, Array], tower: str) -> tuple[Array, Array]:

@@ -147,6 +147,11 @@ WORDS: dict[Doubt, str | Callable[[Row], str]] = {
     ),
     Doubt.UPPER_BOUND: verdicts.upper_bound,
     Doubt.NO_SIGNAL: verdicts.no_signal,
+    Doubt.TOO_GOOD: (
+        "chi2 is far too small to be chance: the mean is much smoother than its errors, which are "
+        "likely to be too large. Check that data which was converted from jackknife or bootstrap "
+        "samples did hold those, and was converted only once."
+    ),
     Doubt.NOISY_METRIC: (
         "gevp kept modes of C(t0) that are within 3 errors of zero, and such noise changes places "
         "with the true levels. Choose an earlier t0, fix the vectors with t_ref, or drop modes."

@@ -13,7 +13,10 @@ from xcorrfit.core.doubts import BITS, Doubt
 from xcorrfit.engine import marks
 from xcorrfit.results import layout
 
-_OF_A_FIT = ("p_value", "chi2_equivalent", "chi2", "dof", "n_failed")
+_OF_A_FIT = (
+    *("p_value", "chi2", "chi2_expected", "chi2_equivalent"),
+    *("dof", "n_modes", "n_parameters", "n_failed"),
+)
 _TELLING = (*_OF_A_FIT, "p_value_best", "tau_int", "n_config")
 
 

@@ -30,7 +30,7 @@ def map_batches(
     """
     arrays = [_arranged(variable, list(batch), core) for variable, core in inputs.values()]
     task = _Task(kernel, tuple(inputs), len(batch))
-    if not any(is_lazy(variable) for variable, _ in inputs.values()):
+    if not any(type(x) is not np.ndarray and dask.base.is_dask_collection(x) for x in arrays):
         return task(*arrays)
 
     import dask.array as da  # slow to import, and eager fits do not need it

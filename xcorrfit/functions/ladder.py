@@ -6,12 +6,14 @@ is the next rung. Amplitudes need no search, since the solver finds linear param
 """
 
 from collections.abc import Generator
+from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import accumulate, pairwise
 
 import numpy as np
 
 from xcorrfit.core import linalg
-from xcorrfit.core.arrays import Floats
+from xcorrfit.core.arrays import Floats, Ints
 from xcorrfit.core.protocols import Target
 from xcorrfit.functions.spectrum import Spectrum
 
@@ -71,20 +73,43 @@ def _geometric(first: float, last: float, count: int) -> Floats:
     return first * (last / first) ** (np.arange(count) / (count - 1))
 
 
-def _first_energy(curve: Spectrum, target: Target) -> Floats:
-    """(B,): the energy with the best uncorrelated one-state fit, from a grid."""
+@dataclass(frozen=True)
+class _Times:
+    """A curve of one state, equal to any other whose state has the same shape on its points."""
+
+    key: tuple[object, ...]
+    curve: Spectrum = field(compare=False)
+
+    @classmethod
+    def of(cls, curve: Spectrum) -> "_Times":
+        points, sign = curve.points, 0 if curve.states else curve.oscillating_sign
+        arrays = (points.t, points.operator, curve.parity)
+        exact = (None if x is None else (x.dtype, x.tobytes()) for x in arrays)
+        return cls((points.period, len(points.operators), sign, *exact), curve)
+
+
+@lru_cache(maxsize=16)  # the channels of a campaign come with the same few ranges
+def _trial_states(times: _Times) -> tuple[Floats, list[tuple[Ints, Floats]]]:
+    """A grid of G energies; and for each operator, its d points and the state there (d, G)."""
+    curve = times.curve
     small, large = _scales(curve)
     grid = _geometric(small / 10, 2 * large, 96)
     if curve.parity is None:
         grid = np.concatenate([-grid[-18::-2], grid])  # a correlator may also grow
     basis = curve.basis(grid[:, None], curve.states)[0][:, 0].T
+    places = (
+        np.flatnonzero(curve.points.operator == n) for n in range(len(curve.points.operators))
+    )
+    return grid, [(at, basis[at] / np.abs(basis[at]).max(axis=0)) for at in places]
+
+
+def _first_energy(curve: Spectrum, target: Target) -> Floats:
+    """(B,): the energy with the best uncorrelated one-state fit, from a grid."""
+    grid, states = _trial_states(_Times.of(curve))
     weight = target.error[:, None] ** -2.0
     weighted = target.mean[:, None] * weight
     explained = np.zeros((len(weight), len(grid)))
-    for operator in range(len(curve.points.operators)):
-        at = (curve.points.operator == operator).nonzero()[0]
-        shape = basis[at]
-        shape /= np.abs(shape).max(axis=0)
+    for at, shape in states:
         overlap = weighted.take(at, -1) @ shape
         explained += (overlap**2 / (weight.take(at, -1) @ shape**2))[:, 0]
     explained[~np.isfinite(explained)] = 0

@@ -67,7 +67,7 @@ def assess(
         for part, own, rows in zip(parts, free, spans([x.shape[1] for x in each]), strict=True)
     ]
     wanted = method.block_size if method.n_calibration else 1
-    sizes = np.stack([memory.block_size(wanted) for memory in memories], axis=1)
+    sizes = np.array([memory.block_size(wanted) for memory in memories]).T
     found: dict[str, Array] = {}
     for some in (groups := alike(sizes)):
         fits, blocks = (stack, objective, minimum, draws), sizes[some[0]].tolist()

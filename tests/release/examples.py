@@ -52,6 +52,13 @@ def regression():
     return made.isel(operator=0, drop=True).corrfit.regress(curve, "ensemble", x, **FEW)
 
 
+def mass():
+    made = xcorrfit.synthetic(
+        20, energies=[0.351, 0.85], t=range(32), period=32, ensembles=["A", "B"]
+    )
+    return made.corrfit.mass(**FEW)
+
+
 SAVED = {
     "fit": lambda: DATA.corrfit.fit("cosh", priors={"energy": "0.4(2)"}, **FEW),
     "scan": scan,
@@ -60,8 +67,9 @@ SAVED = {
     "tree": tree,
     "joint": joint,
     "regression": regression,
+    "mass": mass,
 }
-SINCE = {"joint": 2, "regression": 2}
+SINCE = {"joint": 2, "regression": 2, "mass": 2}
 """The first format that has a kind, if not 1."""
 EXAMPLES = {
     **SAVED,

@@ -71,7 +71,7 @@ def test_a_scan_averages_as_it_did(version):
 
 
 PLOTS = {
-    **dict.fromkeys(("fit", "tree", "regression"), xcorrfit.plot.fit),
+    **dict.fromkeys(("fit", "tree", "regression", "mass"), xcorrfit.plot.fit),
     "joint": lambda old: [*xcorrfit.plot.fit(old), xcorrfit.plot.ratio(old)],
     "scan": xcorrfit.plot.scan,
     "average": lambda old: ONE.corrfit.plot.effective_mass(fit=old.sel(ensemble="A")),

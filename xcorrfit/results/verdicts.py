@@ -147,6 +147,7 @@ def calls(result: xr.Dataset) -> str:
     steps = ["data = data.imag"] * bool(found.imaginary)
     if found.masked_points:
         steps.append("data = data.where(data.std('config') > 1e-14 * abs(data.mean('config')))")
+    steps.append(f"data = data / {found.unit:.12g}  # the unit of the amplitudes")
     steps += ["data = data.corrfit.symmetrize()"] * bool(found.symmetrized)
     if result["t"].values[-1] > found.period * (1 + 1e-9):
         steps.append(f"data = data.sel(t=slice(None, {found.period:.12g}))")
@@ -245,9 +246,12 @@ def _correlation(result: xr.Dataset, found: Findings) -> str:
 
 def _priors(result: xr.Dataset) -> dict[str, str]:
     """Each parameter's priors as the text of nested lists, over its operators and then states."""
-    pairs = zip(result["prior_mean"].values, result["prior_width"].values, strict=True)
+    units = np.where(result["prior"].str.startswith("amplitude"), findings_of(result).unit, 1)
+    pairs = zip(
+        result["prior_mean"].values / units, result["prior_width"].values / abs(units), strict=True
+    )
     known = {
-        label: f"({mean:.6g}, {width:.4g})"
+        label: f"({mean:.6g}, {width:.6g})"
         for label, (mean, width) in zip(result["prior"].values.tolist(), pairs, strict=True)
         if not math.isnan(mean)
     }

@@ -67,6 +67,7 @@ class Findings:
     # The choices. Those that are yes or no are 1 or 0.
     imaginary: float = 0
     masked_points: float = 0  # of zero variance
+    unit: float = 1  # by which the data was divided
     symmetrized: float = 0
     period: float = nan
     folded: float = 0  # by `mass`

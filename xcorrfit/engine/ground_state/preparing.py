@@ -37,6 +37,15 @@ def varying(channel: Channel, found: Findings) -> Channel:
     )
 
 
+def in_its_own_unit(channel: Channel, found: Findings) -> Channel:
+    """Divided by its first clear point, so that neither scale nor sign can change the draws."""
+    score = np.where(channel.t > 0, channel.profile.score, 0).ravel()
+    if not score.any():
+        return channel
+    found.unit = channel.profile.mean.flat[(score > score.max() / 2).argmax()]
+    return replace(channel, values=channel.values / found.unit)
+
+
 def symmetrized(channel: Channel, wishes: Wishes, found: Findings) -> Channel:
     """A matrix averaged with its transpose, if the two agree within their errors."""
     points = channel.grid.points

@@ -1,7 +1,10 @@
 """Priors from the data's own scales: the plateau's energy and amplitudes, and when it began."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
+from xcorrfit.core.arrays import Floats
 from xcorrfit.core.data.points import Key
 from xcorrfit.core.solving.priors import Row
 from xcorrfit.engine.ground_state.channel import Channel
@@ -23,6 +26,18 @@ def row_of(key: Key) -> Row:
         return Row(key)
     below = (name, operator, (int(str(state)) - 1,)) if state else None
     return Row(key, True, below)
+
+
+def units_of(rows: Iterable[Row], unit: float) -> Floats:
+    """That of each prior, if the data has this `unit`."""
+    return np.array([unit if row.key[0].startswith("amplitude") else 1 for row in rows])
+
+
+def rounded(priors: Constraints) -> Constraints:
+    """To the digits that a summary prints, so that its calls repeat the fits."""
+    return {
+        row: (float(f"{mean:.5g}"), float(f"{width:.3g}")) for row, (mean, width) in priors.items()
+    }
 
 
 def for_plateau(channel: Channel, energy: float) -> Constraints:

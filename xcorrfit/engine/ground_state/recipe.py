@@ -1,5 +1,6 @@
 """The steps from one channel to the fits that are averaged, and to the verdict."""
 
+import itertools
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -73,16 +74,16 @@ class Search:
         """Average fits of several states or, if the data does not bear them out, those of one."""
         # Several states are fitted from before the plateau: after it, only priors know them.
         # At the very first times, states beyond the model's would push its gaps up.
-        before = lone.firsts[: plateau.start + 1]
-        firsts = before[
-            plateau.elapsed[: len(before)] >= _EARLIEST * plateau.elapsed[plateau.start]
-        ]
+        chosen = plateau.elapsed >= _EARLIEST * plateau.elapsed[plateau.start]
+        chosen[plateau.start + 1 :] = 1 in self.wishes.states
+        first, firsts = int(lone.firsts[0]), lone.firsts[chosen]
         if self.wishes.t_min is not None:
             firsts = np.flatnonzero(np.isin(self.channel.t, self.wishes.t_min))
+        if self.wishes.t_min is not None or 1 in self.wishes.states:
             lone = yield from self._scan(1, firsts, last, lone.priors)
         scans = [lone] * (1 in self.wishes.states)
         for states in self.wishes.states[len(scans) :]:
-            own = priors.for_tower(self.channel, plateau, int(before[0]), states)
+            own = priors.for_tower(self.channel, plateau, first, states)
             scans.append((yield from self._scan(states, firsts, last, own)))
         yield from self._refine(scans, last)
         if (reason := self._judged(plateau)) is Reason.PLATEAU:
@@ -96,7 +97,8 @@ class Search:
     def _prepare(self) -> int | None:
         """Symmetrise and fold. Gives the position of the source, if there is any signal."""
         wishes, found = self.wishes, self.found
-        self.channel = preparing.symmetrized(preparing.varying(self.channel, found), wishes, found)
+        channel = preparing.in_its_own_unit(preparing.varying(self.channel, found), found)
+        self.channel = preparing.symmetrized(channel, wishes, found)
         if (source := self.channel.profile.source()) is not None:
             channel = preparing.mirrored(self.channel, source, wishes, found)
             self.channel = preparing.with_weigher(channel, wishes, found)
@@ -151,7 +153,9 @@ class Search:
         """With few draws."""
         keys = self.channel.keys(states)
         if states > 1 or own:
-            own = own | {row: prior for row, prior in self.given.items() if row.key in keys}
+            own, units = priors.rounded(own), priors.units_of(self.given, self.found.unit)
+            for (row, (mean, width)), unit in zip(self.given.items(), units, strict=True):
+                own |= {row: (mean / unit, width / abs(unit))} if row.key in keys else {}
         method = replace(self.wishes.method, n_calibration=_FEW_DRAWS, keep_samples=False)
         self.tried.append((yield from self._fit(states, firsts, last, method, own)))
         return self.tried[-1]
@@ -180,13 +184,13 @@ class Search:
         before = np.cumsum(weight[order]) - weight[order]
         counts = np.zeros(len(weight), bool)
         counts[order[(before < 1 - _NEGLIGIBLE) & (weight[order] > 0)][:_MOST]] = True
-        edges = np.cumsum([len(scan.firsts) for scan in scans])[:-1]
-        self.averaged = []
-        for scan, some in zip(scans, np.split(counts, edges), strict=True):
-            if some.any():
-                firsts, start = scan.firsts[some], scan.fits["values"][some]
-                again = self._fit(scan.states, firsts, last, self.wishes.method, scan.priors, start)
-                self.averaged.append((yield from again))
+        table, self.averaged = counts.reshape(len(scans), -1), []
+        # Every such first time with every such number of states, as a plain scan has them.
+        for scan in itertools.compress(scans, table.any(axis=1)):
+            some = table.any(axis=0)
+            firsts, start = scan.firsts[some], scan.fits["values"][some]
+            again = self._fit(scan.states, firsts, last, self.wishes.method, scan.priors, start)
+            self.averaged.append((yield from again))
         if self.averaged and not weights_of(*(scan.fits for scan in self.averaged)).any():
             self.averaged = []
 

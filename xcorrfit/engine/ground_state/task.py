@@ -22,7 +22,7 @@ from xcorrfit.engine.ground_state import preparing
 from xcorrfit.engine.ground_state.channel import Channel
 from xcorrfit.engine.ground_state.findings import NAMES, Findings, Reason, Wishes
 from xcorrfit.engine.ground_state.orders import Fits, Steps, in_step, weights_of
-from xcorrfit.engine.ground_state.priors import row_of
+from xcorrfit.engine.ground_state.priors import row_of, units_of
 from xcorrfit.engine.ground_state.recipe import Scan, Search
 from xcorrfit.functions.exponentials import Exp
 
@@ -154,11 +154,28 @@ class GroundStates:
                 self._average(search, present, out)
             if reason is not Reason.PLATEAU and self._seems_resampled(values):
                 out["warnings"] |= Doubt.RESAMPLES.value
+            self._restore_unit(out, found.unit)
             if reason is Reason.OUTLIER:
                 out["bad_config"][...] = _label(channel, int(found.outlier))
         found.reason = reason
         out["warnings"] |= int(found.doubts) | reason.doubt
         out["verdict"][...], out["findings"][...] = reason.verdict, astuple(found)
+
+    def _restore_unit(self, out: Fits, unit: float) -> None:
+        """From the channel's own unit, in which it was fitted, back to that of the data."""
+        units, priors = np.full(len(out["values"]), unit), units_of(self.rows, unit)
+        units[0] = 1
+        factors = {
+            **dict.fromkeys(("values", "samples", "influence", "external"), units),
+            **dict.fromkeys(("err", "stat", "sys"), np.abs(units)),
+            **dict.fromkeys(("observed", "fitted"), np.array(unit)),
+            **dict.fromkeys(("observed_err", "fitted_err"), np.abs(unit)),
+            "covariance": np.outer(units, units),
+            "prior_mean": priors,
+            "prior_width": np.abs(priors),
+        }
+        for name in factors.keys() & out.keys():
+            out[name] *= factors[name]
 
     def _sound(self, channel: Channel, out: Fits, ledger: Ledger, index: int) -> bool:
         """Whether it has configurations, and no stray value that a choice could hide."""

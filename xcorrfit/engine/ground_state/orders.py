@@ -34,7 +34,7 @@ _STARTS = 3
 class Order:
     """Fits of that many `states`; `firsts` (F,) and `last` are positions in time.
 
-    Fits that were made before `start` (F, P) from where they ended.
+    `quick` fits start from their priors alone. The others search, as a plain fit does.
     """
 
     channel: Channel
@@ -43,7 +43,7 @@ class Order:
     last: int | Ints
     method: Method
     priors: Constraints = field(default_factory=dict)
-    start: Floats | None = None
+    quick: bool = False
 
     @property
     def kind(self) -> Hashable:
@@ -51,23 +51,20 @@ class Order:
         channel = self.channel
         assert channel.parity is not None
         curve = self.states, channel.oscillating, channel.parity.tobytes(), tuple(self.priors)
-        return curve, id(channel.grid), id(channel.weigher), self.method, self.start is None
+        return curve, id(channel.grid), id(channel.weigher), self.method, self.quick
 
     def job(self) -> Job:
         channel, keys = self.channel, tuple(self.channel.keys(self.states))
         function = channel.function(self.states)
-        primed = self.start is not None or len(self.priors) > 1
         return Job(
             grid=channel.grid,
-            function=_Primed(function, _STARTS if self.start is None else 1)
-            if primed
-            else function,
+            function=_Primed(function) if self.quick else function,
             per_operator=(),
             weigher=channel.weigher,
             method=self.method,
             seed=channel.seed,
             keys=keys,
-            guessed=() if self.start is None else keys,
+            guessed=(),
             prior_rows=tuple(self.priors),
             name_of=None,
             advance=lambda _: None,
@@ -80,8 +77,6 @@ class Order:
         times = np.tile(np.arange(n_times), n_operators)
         mask = np.zeros((count, len(times)), bool)
         mask[own] = (times >= self.firsts[:, None]) & (times <= np.reshape(self.last, (-1, 1)))
-        guess = np.zeros((count, 0 if self.start is None else self.start.shape[1]))
-        guess[own] = 0 if self.start is None else self.start
         mean, width = np.reshape(list(self.priors.values()), (-1, 2)).T
         shared = {
             "data": channel.values.reshape(n_config, -1),
@@ -90,11 +85,12 @@ class Order:
             "key": channel.key,
             "prior_mean": mean,
             "prior_width": width,
+            "guess": np.empty(0),
             "block": 0,
             "position": 0,
             "beyond": False,
         }
-        return {"mask": mask, "guess": guess} | {n: np.asarray(x)[None] for n, x in shared.items()}
+        return {"mask": mask} | {n: np.asarray(x)[None] for n, x in shared.items()}
 
 
 T = TypeVar("T")
@@ -143,19 +139,15 @@ def weights_of(*scans: Fits) -> Floats:
 
 @dataclass(frozen=True)
 class _Primed:
-    """A sum of states that needs no search, as its guess or its priors come from the data."""
+    """A sum of states that needs no search, as its priors come from the data."""
 
     function: Exp
-    count: int
 
     def bind(self, points: Points) -> Spectrum:
         curve = self.function.bind(points)
-        return _Started(*(getattr(curve, x.name) for x in fields(curve)), count=self.count)
+        return _Started(*(getattr(curve, x.name) for x in fields(curve)))
 
 
-@dataclass(eq=False)
 class _Started(Spectrum):
-    count: int = 1
-
     def starts(self, target: Target) -> Floats:
-        return target.suggestions(self)[:, : self.count]
+        return target.suggestions(self)[:, :_STARTS]

@@ -8,7 +8,6 @@ import numpy as np
 from xcorrfit.core.arrays import Floats, Ints
 from xcorrfit.core.data.points import spell_element
 from xcorrfit.core.errors.averaging import Average
-from xcorrfit.core.errors.uncertainty import Method
 from xcorrfit.core.symptoms import least_p_value, without_ground_state
 from xcorrfit.engine.ground_state import plateau as plateaus
 from xcorrfit.engine.ground_state import preparing, priors, window
@@ -150,32 +149,25 @@ class Search:
         return bool((np.abs(values) > 2 * errors).any())
 
     def _scan(self, states: int, firsts: Ints, last: int, own: Constraints) -> Steps[Scan]:
-        """With few draws."""
+        """With few draws and few starts."""
         keys = self.channel.keys(states)
         if states > 1 or own:
             own, units = priors.rounded(own), priors.units_of(self.given, self.found.unit)
             for (row, (mean, width)), unit in zip(self.given.items(), units, strict=True):
                 own |= {row: (mean / unit, width / abs(unit))} if row.key in keys else {}
         method = replace(self.wishes.method, n_calibration=_FEW_DRAWS, keep_samples=False)
-        self.tried.append((yield from self._fit(states, firsts, last, method, own)))
+        order = Order(self.channel, states, firsts, last, method, own, quick=states > 1)
+        self.tried.append((yield from self._fit(order)))
         return self.tried[-1]
 
-    def _fit(
-        self,
-        states: int,
-        firsts: Ints,
-        last: int,
-        method: Method,
-        own: Constraints,
-        start: Floats | None = None,
-    ) -> Steps[Scan]:
+    def _fit(self, order: Order) -> Steps[Scan]:
         """A fit whose ground state is spurious loses its weight, as in `average`."""
-        fits = yield Order(self.channel, states, firsts, last, method, own, start)
+        fits, states = (yield order), order.states
         names = [spell_element(name, (*x, *state)) for name, x, state in self.channel.keys(states)]
         ratios = np.abs(fits["values"] - fits["bias"]) / fits["err"]
         ghosts = without_ground_state(dict(zip(names, ratios.T, strict=True)))
         fits["chi2_equivalent"] = np.where(ghosts, np.nan, fits["chi2_equivalent"])
-        return Scan(states, firsts, own, fits)
+        return Scan(states, order.firsts, order.priors, fits)
 
     def _refine(self, scans: list[Scan], last: int) -> Steps[None]:
         """Give all the draws to the fits that have weight; these are the ones to average."""
@@ -187,10 +179,9 @@ class Search:
         table, self.averaged = counts.reshape(len(scans), -1), []
         # Every such first time with every such number of states, as a plain scan has them.
         for scan in itertools.compress(scans, table.any(axis=1)):
-            some = table.any(axis=0)
-            firsts, start = scan.firsts[some], scan.fits["values"][some]
-            again = self._fit(scan.states, firsts, last, self.wishes.method, scan.priors, start)
-            self.averaged.append((yield from again))
+            firsts = scan.firsts[table.any(axis=0)]
+            again = Order(self.channel, scan.states, firsts, last, self.wishes.method, scan.priors)
+            self.averaged.append((yield from self._fit(again)))
         if self.averaged and not weights_of(*(scan.fits for scan in self.averaged)).any():
             self.averaged = []
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xcorrfit.core.arrays import Floats, Ints
-from xcorrfit.core.symptoms import least_p_value
+from xcorrfit.core.symptoms import LEVEL, least_p_value
 from xcorrfit.engine.ground_state.findings import Findings, Reason
 from xcorrfit.engine.ground_state.orders import Fits, weights_of
 
@@ -31,7 +31,7 @@ def first_times(times: Ints, origin: float, t: Floats, least: int) -> Ints:
 class Plateau:
     """One-state `fits` that begin at the `elapsed` (F,) times since the source.
 
-    `start` is the earliest with a fair weight, and all stop at the elapsed time `end`.
+    `start` is the earliest that is accepted or has a fair weight. All stop at the time `end`.
     """
 
     fits: Fits
@@ -49,7 +49,8 @@ class Plateau:
         sifted = np.where(hopeless, np.nan, fits["chi2_equivalent"])
         if not (weight := weights_of(fits | {"chi2_equivalent": sifted})).any():
             return None
-        return cls(fits, elapsed, int((weight >= weight.max() * np.exp(-2)).argmax()), end)
+        fair = (weight >= weight.max() * np.exp(-2)) | ((weight > 0) & (fits["p_value"] > LEVEL))
+        return cls(fits, elapsed, int(fair.argmax()), end)
 
     @property
     def energies(self) -> Floats:
@@ -86,8 +87,9 @@ class Plateau:
     def rises(self) -> bool:
         """Whether it is approached from below, which no correlator of positive states does."""
         energy, error = self.energy(self.start)
-        before = np.abs(self.elapsed - self.elapsed[self.start] / 2).argmin()
-        return bool(self.energies[before] < energy - 2 * error)
+        times = self.elapsed[self.start] / np.array([[4], [2]])
+        first, second = self.energies[np.abs(self.elapsed - times).argmin(axis=1)]
+        return bool(first <= second < energy - 3 * error)
 
     def bears_out(self, energy: float, error: float, found: Findings) -> Reason:
         """Whether some fit of one state comes close to the `energy` that several states gave.

@@ -15,7 +15,7 @@ _GAP = 0.75  # of the plateau's estimate, which mixes the first gap with higher 
 _GAP_WIDTH = 0.5  # of its logarithm
 _ENERGY_WIDTH = 0.25  # of the gap: many errors, yet too little for the next state to take its place
 _GROUND = 0.75  # of the plateau's amplitude, which still holds some of the excited states
-_GROUND_WIDTH = 0.33  # any wider, and the lowest state may empty itself and drift off
+_GROUND_WIDTH = 0.3  # any wider, and the lowest state may empty itself and drift off
 _EXCITED = 3.0  # the width of the first excited amplitude, in units of the whole correlator
 
 

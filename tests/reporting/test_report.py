@@ -142,6 +142,31 @@ def test_a_batch_of_joint_fits_has_a_section_for_each(tmp_path):
     assert found == {"p 0": 0.6, "p 1": 0.9}
 
 
+def test_a_joint_scan_may_have_its_dim_in_the_data(tmp_path):
+    first = xr.DataArray([12, 14], {"t_min": [12, 14]})
+    other = xcorrfit.synthetic(40, energies=0.6, t=range(25), spread=0.02, rng=1)
+    data = xr.Dataset({"a": DATA, "b": other}).expand_dims(t_min=[12, 14])
+    fits = data.corrfit.joint_fit({"a": "cosh", "b": "cosh"}, t=(first, 18), **QUICK)
+    titles = [text(x) for x in page_of(fits, tmp_path, data).iter("h4")]
+    assert titles.count("Effective mass") == titles.count("Scan") == 2
+
+
+def test_a_callable_has_an_effective_mass_if_it_decays(tmp_path):
+    options = {"t": (12, 20), "guess": {"m": 0.3, "a": 1}, **QUICK}
+    decay = DATA.corrfit.fit(lambda t, m, a: a * np.exp(-m * t), **options)
+    assert "dashed line" in text(figures(page_of(decay, tmp_path))["Effective mass"])
+    flat = (DATA / DATA.mean("config")).corrfit.fit("constant", t=(12, 20), **QUICK)
+    assert "Effective mass" not in figures(page_of(flat, tmp_path))
+
+
+def test_a_wrong_period_is_reported_and_does_not_stop_the_report(tmp_path):
+    data = DATA.assign_coords(period=20).chunk()
+    fit = data.corrfit.fit("cosh", t=(5, 10), on_error="flag", **QUICK)
+    page = page_of(fit, tmp_path, data)
+    assert "beyond its period" in text(page.find(".//p[@class='failed']"))
+    assert "log form" in text(figures(page)["Effective mass"])
+
+
 @pytest.mark.parametrize("file", SAVED, ids=lambda file: file.stem)
 def test_every_saved_result_has_a_report(tmp_path, file):
     with xr.open_datatree(file) as tree:

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -47,10 +47,12 @@ class Node:
         return {dim: size for dim, size in batch_of(self.fits).items() if dim not in scanned}
 
     def at(self, index: Mapping[Hashable, int]) -> "Node":
-        fits = self.fits.isel(index)
+        """One channel."""
         average = None if self.average is None else self.average.isel(index)
-        data = None if self.data is None else _fitted_part(self.data, fits, index, self.path)
-        return Node(self.path, fits, average, data, self.settings)
+        one = Node(self.path, self.fits.isel(index), average, None, self.settings)
+        if self.data is None or (fit := one.shown()) is None:
+            return one
+        return replace(one, data=_fitted_part(self.data, fit, index, self.path))
 
     def shown(self) -> xr.Dataset | None:
         """The one fit to draw: of a scan, that of most weight, or else of the best chi2."""
@@ -135,19 +137,19 @@ def _correlator_of(path: str | None, known: dict[str, xr.DataArray], count: int)
 
 
 def _fitted_part(
-    data: xr.DataArray, fits: xr.Dataset, index: Mapping[Hashable, int], path: str
+    data: xr.DataArray, fit: xr.Dataset, index: Mapping[Hashable, int], path: str
 ) -> xr.DataArray:
-    """One channel's correlator in memory, checked against the mean that its fits recorded."""
+    """One channel's correlator in memory, checked against the mean that its fit recorded."""
     which = f" for {path!r}" if path else ""
     advice = "Give it as it was fitted, after any fold, bin, gevp or selection; or leave it out."
     for dim in data.dims:
-        if dim in ("config", "t") or (dim in fits.dims and dim not in fits.coords):
+        if dim in ("config", "t") or (dim in fit.dims and dim not in fit.coords):
             continue
-        if dim in fits.coords:
-            labels, wanted = roles.labels_of(data, dim), fits[dim].values.tolist()
+        if dim in fit.coords:
+            labels, wanted = roles.labels_of(data, dim), fit[dim].values.tolist()
             if dim in index and labels[index[dim] : index[dim] + 1] == [wanted]:
                 data = data.isel({dim: index[dim]})  # labels may repeat
-            elif set(np.atleast_1d(fits[dim].values).tolist()) <= set(labels):
+            elif set(np.atleast_1d(fit[dim].values).tolist()) <= set(labels):
                 data = data.assign_coords({dim: labels}).sel({dim: wanted})
             else:
                 raise ValueError(f"data{which} lacks {dim}={wanted!r}. {advice}")
@@ -156,9 +158,9 @@ def _fitted_part(
         elif dim not in (*roles.JOINT, "separation"):
             raise ValueError(f"data{which} has a dim {dim!r} that the result has not. {advice}")
     data = data.real.compute().astype(float)
-    if "observed" in fits and "chi2_all" not in fits:
-        mean = data.reindex(t=fits["t"].values).variable.mean("config")
-        observed, error = fits["observed"].variable, fits["observed_err"].variable
+    if "observed" in fit and "chi2_all" not in fit:
+        mean = data.reindex(t=fit["t"].values.ravel()).variable.mean("config")
+        observed, error = fit["observed"].variable, fit["observed_err"].variable
         same = abs(observed - mean) <= 1e-3 * error + 1e-12 * abs(mean)
         if not (same | ~np.isfinite(observed + error)).all():
             raise ValueError(f"The mean of data{which} is not the one that was fitted. {advice}")

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from importlib import resources
 from typing import Any
@@ -100,9 +101,7 @@ def _campaign(groups: Sequence[list[Node]], each: Sequence[Mapping[str, str]]) -
 
 def _title(labels: Mapping[str, str]) -> str:
     """A name speaks for itself, and a number needs its dim."""
-    named = (
-        x if x[:1].isalpha() or dim == "channel" else f"{dim} {x}" for dim, x in labels.items()
-    )
+    named = (f"{dim} {x}" if re.fullmatch(r"[-+\d.e]+", x) else x for dim, x in labels.items())
     return ", ".join(named)
 
 

@@ -18,7 +18,7 @@ from xcorrfit.registry.notation import parse
 from xcorrfit.reporting.channels import Node
 from xcorrfit.reporting.chart import Chart, Panel
 from xcorrfit.reporting.pictures.curves import Curve, curves_of, distinct, legible
-from xcorrfit.results import verdicts
+from xcorrfit.results import layout, verdicts
 
 _OF_A_FIT = ("observed", "observed_err", "observed_correlation", "fitted", "used", "parity")
 _OF_THE_DATA = ("effective_mass", "effective_mass_err")
@@ -29,7 +29,9 @@ Column = tuple[Array, Array, Array]
 
 def effective_mass(node: Node, fit: xr.Dataset) -> Iterator[Chart]:
     recorded = "observed" in fit and "t" in fit.dims
-    if "energy" not in fit or (node.data is None and not recorded):
+    if node.data is None and not recorded:
+        return
+    if "energy" not in fit and not (recorded and _decays(fit)):
         return
     held = (
         fit
@@ -43,7 +45,7 @@ def effective_mass(node: Node, fit: xr.Dataset) -> Iterator[Chart]:
     columns = _columns(node, t, curves, period, forms)
     times = np.concatenate([t[x["used"]] for x in curves]) if recorded else t
     source = fit if node.average is None else node.average
-    energy, width = (float(source[name].values.flat[0]) for name in ("energy", "energy_err"))
+    energy, width = (float(np.ravel(source.get(x, np.nan))[0]) for x in ("energy", "energy_err"))
     panel, across = _frame(columns, times, energy, float(np.nan_to_num(width)))
     for series, (own, mass, error) in enumerate(columns):
         x, bare, noisy = (
@@ -60,12 +62,21 @@ def effective_mass(node: Node, fit: xr.Dataset) -> Iterator[Chart]:
     caption = f"In the {' and '.join(dict.fromkeys(forms))} form."
     if np.isfinite(energy):
         bound = "verdict" in fit and int(fit["verdict"]) == Verdict.UPPER_BOUND
-        caption += f" The band is the {'upper bound on the ' * bound}energy"
-        caption += ", and the dashed line is the fit's own effective mass." if recorded else "."
+        caption += f" The band is the {'upper bound on the ' * bound}energy."
+    if any(np.isfinite(x["fitted"]).any() for x in curves):
+        caption += " The dashed line is the fit's own effective mass."
     if node.data is None and np.max(fit.get("block_size", 1)) > 1:
         caption += " These error bars leave out the autocorrelation."
     legend = [x.words for x in curves]
     yield Chart("Effective mass", "t", across, [panel], legend, caption + left_out)
+
+
+def _decays(fit: xr.Dataset) -> bool:
+    """Whether a function that has no `energy` is of a two-point function all the same."""
+    if "separation" in fit.coords or "regress" in layout.settings_of(fit):
+        return False
+    sizes = abs(fit["fitted"].variable)
+    return bool((sizes.max("t") > 3 * sizes.min("t")).any())
 
 
 def _columns(
@@ -119,6 +130,11 @@ def _forms(node: Node, fit: xr.Dataset, curves: Sequence[Curve]) -> tuple[float,
     period = float(fit["period"]) if "period" in fit.coords else np.nan
     function = fit.coords.get("function", xr.DataArray(node.settings["function"]))
     name = (spelt := str(function.values.flat[0])).partition("(")[0]
+    if (
+        node.data is not None
+        and node.data.dropna("t", how="all")["t"].values.max(initial=0) > period
+    ):
+        period = np.nan  # which is not the lattice's, then
     if np.isnan(period) or name not in ("cosh", "sinh"):
         return period, ["log"] * len(curves)
     operators = [tuple(x.labels.values()) for x in curves]

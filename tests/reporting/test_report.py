@@ -90,6 +90,7 @@ def test_a_campaign_of_masses_lists_bounds_and_noise_before_measurements(tmp_pat
     rows = cells(index_of(page))[1:]
     assert [row[0] for row in rows] == ["short", "noise", "good"]
     assert [rows[0][1][-11:], rows[1][1], rows[2][1]] == ["upper bound", "no signal", "none"]
+    assert rows[0][1].count("upper bound") == 1
     short, nothing, good = page.findall(".//section[@id]")
     assert rows[0][2] == text(short.find(".//b"))
     assert rows[0][2].startswith("≤ ")

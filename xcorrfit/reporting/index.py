@@ -10,6 +10,7 @@ from xcorrfit.results.display.markup import Markup, tag
 from xcorrfit.results.display.synopsis import Synopsis
 
 _GRAVITIES = ("failed", "with warnings", "with an upper bound", "with no signal", "in good order")
+_VERDICTS = ("upper_bound", "no_signal")
 _NUMBER = re.compile(r"(?:<=? ?)?(-?[\d.]+)(?:\([\d.?]+\))?(e[-+]\d+)?(?:/(\d+))?")
 
 
@@ -22,35 +23,28 @@ class Entry:
     anchor: str
 
     @property
+    def doubts(self) -> list[str]:
+        """Those that its notes warn of: among many fits, a rejection may be a matter of chance."""
+        if self.row.get("status"):
+            return [self.row["outcome"]]
+        warned = any(note.startswith("Warning") for note in self.notes)
+        return list(self.row["doubts"].split()) if warned else []
+
+    @property
     def gravity(self) -> int:
         """Its place among `_GRAVITIES`."""
-        verdict = self.row.get("verdict")
+        doubts = self.doubts
         holds = [
             self.row.get("status"),
-            self._warned,
-            verdict == "upper_bound",
-            verdict == "no_signal",
+            {*doubts} - {*_VERDICTS},
+            *(x in doubts for x in _VERDICTS),
         ]
         return next((rank for rank, own in enumerate(holds) if own), len(holds))
 
-    @property
-    def _warned(self) -> bool:
-        """Not by the bits, among which is a rejection that is to be expected of so many fits."""
-        return any(note.startswith("Warning") for note in self.notes)
-
     def badges(self) -> list[Markup]:
-        names = {"failed": [self.row["outcome"]] if self.row.get("status") else [], "warning": []}
-        if self._warned:
-            names["warning"] += self.row["doubts"].split()
-        if self.row.get("verdict", "measured") != "measured" and not names["failed"]:
-            names["warning"].append(self.row["verdict"])
-        if not any(names.values()):
-            names["good"] = ["none"]
-        return [
-            tag("span", name.replace("_", " "), class_=f"badge {kind}")
-            for kind, own in names.items()
-            for name in own
-        ]
+        kind = "failed" if self.row.get("status") else "warning" if self.doubts else "good"
+        names = self.doubts or ["none"]
+        return [tag("span", name.replace("_", " "), class_=f"badge {kind}") for name in names]
 
 
 def index(synopsis: Synopsis, entries: Sequence[Entry], labels: Sequence[str]) -> Markup:

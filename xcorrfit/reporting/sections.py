@@ -15,7 +15,7 @@ from xcorrfit.results.joint import channel_of
 from xcorrfit.results.rows import rows_from
 from xcorrfit.verbs.summary import synopsis_of
 
-_KINDS = {"Failed": "failed", "Warning": "warning", "Upper": "warning", "No": "warning"}
+_KINDS = {"Failed": "failed", "Warning": "warning"}
 """The class of a note by its first word. Any other is a plain note."""
 
 

@@ -108,9 +108,6 @@ def listing(cells: Mapping[str, str]) -> Markup:
 def note(text: str, kind: str | None = None) -> Markup:
     """A note of a summary as one paragraph, with its first word in bold."""
     first, _, rest = text.replace("\n  ", " ").partition(" ")
-    if first in ("Upper", "No"):  # bound, signal
-        second, _, rest = rest.partition(" ")
-        first = f"{first} {second}"
     return tag("p", tag("strong", first), " ", rest, class_=kind)
 
 

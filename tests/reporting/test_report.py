@@ -168,6 +168,18 @@ def test_a_wrong_period_is_reported_and_does_not_stop_the_report(tmp_path):
     assert "log form" in text(figures(page)["Effective mass"])
 
 
+def test_fits_that_where_has_masked_are_no_failures(tmp_path, fits):
+    page = page_of(fits.where(fits["name"] == "n9"), tmp_path, campaign())
+    assert "5 channels: 1 in good order, 4 masked." in text(page)
+    assert [len(figures(x)) for x in page.findall(".//section[@id]")] == [4, 0, 0, 0, 0]
+    scan = DATA.corrfit.scan("cosh", t_min=[10, 12, 14], **QUICK)
+    masked, cut = (
+        page_of(x, tmp_path, DATA)
+        for x in (scan.where(scan["t_min"] > 10), scan.isel(t_min=[1, 2]))
+    )
+    assert text(masked.find(".//b")) == text(cut.find(".//b"))
+
+
 @pytest.mark.parametrize("file", SAVED, ids=lambda file: file.stem)
 def test_every_saved_result_has_a_report(tmp_path, file):
     with xr.open_datatree(file) as tree:

@@ -74,7 +74,8 @@ def groups_of(result: xr.Dataset | xr.DataTree, data: Any, debias: bool) -> list
         raise TypeError(f"A report is of a result, not of a {type(result).__name__}. Fit first.")
 
     def slim(part: xr.Dataset) -> xr.Dataset:
-        return part.drop_dims("sample", errors="ignore")
+        used = {"used": part["used"] == 1} if "used" in part else {}  # `where` makes it float
+        return part.drop_dims("sample", errors="ignore").assign(used)
 
     for _, part in results_in(result):
         layout.settings_of(part)

@@ -8,8 +8,12 @@ from typing import Any
 
 from xcorrfit.results.display.markup import Markup, tag
 from xcorrfit.results.display.synopsis import Synopsis
+from xcorrfit.results.rows import MASKED
 
-_GRAVITIES = ("failed", "with warnings", "with an upper bound", "with no signal", "in good order")
+_GRAVITIES = (
+    *("failed", "with warnings", "with an upper bound", "with no signal"),
+    *("in good order", MASKED),
+)
 _VERDICTS = ("upper_bound", "no_signal")
 _NUMBER = re.compile(r"(?:<=? ?)?(-?[\d.]+)(?:\([\d.?]+\))?(e[-+]\d+)?(?:/(\d+))?")
 
@@ -33,6 +37,8 @@ class Entry:
     @property
     def gravity(self) -> int:
         """Its place among `_GRAVITIES`."""
+        if self.row.get("outcome") == MASKED:
+            return len(_GRAVITIES) - 1
         doubts = self.doubts
         holds = [
             self.row.get("status"),
@@ -43,6 +49,7 @@ class Entry:
 
     def badges(self) -> list[Markup]:
         kind = "failed" if self.row.get("status") else "warning" if self.doubts else "good"
+        kind = "note" if self.doubts == [MASKED] else kind
         names = self.doubts or ["none"]
         return [tag("span", name.replace("_", " "), class_=f"badge {kind}") for name in names]
 

@@ -77,6 +77,8 @@ class Section:
             yield drawn
 
     def _charts(self, node: Node) -> Iterator[Chart | Markup]:
+        if "status" in node.fits and node.fits["status"].isnull().all():  # masked by `where`
+            return
         if (fit := node.shown()) is not None:
             yield from masses.effective_mass(node, fit)
             yield from ratios.ratio(node, self.nodes)

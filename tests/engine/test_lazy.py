@@ -155,3 +155,15 @@ def test_progress_is_shown_in_a_terminal_only(terminal, monkeypatch):
     monkeypatch.setattr(progress, "DELAY", 0)
     DATA.chunk(ensemble=1).corrfit.fit("cosh", t=(8, 16), **HESSIAN).compute()
     assert "4/4 fits" in stream.getvalue() if terminal else stream.getvalue() == ""
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"n_calibration": 20_000}, {**HESSIAN, "errors": "bootstrap", "n_bootstrap": 150_000}],
+)
+def test_one_long_fit_reports_its_draws_as_it_goes(options, monkeypatch):
+    steps = []
+    monkeypatch.setattr(progress.Progress, "__call__", lambda _, count: steps.append(count))
+    xcorrfit.synthetic().corrfit.fit("cosh", correlation="markov", **options)
+    assert sum(steps) == 1
+    assert 0 < max(steps) < 0.75

@@ -52,6 +52,7 @@ class Calibration:
             refit = _Refit(weight, best.take(some), _joined(means), _joined(errors), noise)
             chi2[some, part] = refit.chi2
             pulls[some, part] = refit.shift / self._sigma(some, *refit.responses(), means)
+            prior_draws.tally(refit.chi2.size)
         priors = (best.covariance @ best.prior_jacobian)[:, None]
         variance = np.einsum("bkpq,bkpq->bkp", priors, priors)
         for own in self.ensembles:

@@ -58,7 +58,7 @@ def dispersion_trials(noise, count, draws=999):
     return xcorrfit.regress(energies, dispersion_relation, n_calibration=draws, keep_samples=False)
 
 
-def fitted_pairs(noise, count, draws=999):
+def fitted_pairs(noise, count, draws=199):
     """By ensemble: the masses of the pion and of another hadron, from fits to their correlators."""
     found = {}
     for seed, label in enumerate(ENSEMBLES.ensemble.values.tolist()):

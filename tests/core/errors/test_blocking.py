@@ -26,6 +26,12 @@ def test_real_noise_is_calibrated_only_in_blocks(row, reference_data):
     assert ignored["energy"] < 60
 
 
+def test_a_faint_slow_mode_is_allowed_for(reference_data):
+    fit = chains.chains(60, 1000, 20, "faint").corrfit.fit("cosh", n_calibration=29)
+    assert fit.block_size.median() == 100
+    assert fit.chi2.mean() / fit.chi2_expected.mean() == pytest.approx(1, abs=0.2)
+
+
 def test_a_slow_normalisation_widens_the_amplitude_alone():
     rng, t = np.random.default_rng(0), np.arange(10, 20)
     slow = chains.remembering(rng.standard_normal((40, 700, 1)), 9.5)[:, 200:]

@@ -27,6 +27,7 @@ _ENOUGH = 10  # blocks, whose 512 choices of signs still resolve a p-value of 0.
 _PIECES = 4  # of a block, on which the filter works
 _CHANCE = 0.02  # with which one test takes independent neighbours for correlated
 _VISIBLE = 0.001  # the same, for a warning
+_FAINT = 16  # how much longer a block long runs must ask for than single neighbours do
 _SHORT = 0.5  # the share of the chain that one block may ask for before that is too short
 
 
@@ -71,7 +72,11 @@ class Memory:
         size = 2 ** np.round(np.log2(np.maximum(self.length, 1)))
         # On a long chain, the noise of few blocks is worse than what the filter must restore.
         ample = np.maximum(1.5 * self.n_config**0.5, size / 2)
-        return np.minimum(np.minimum(size, ample), self.longest(self.n_config)).astype(np.intp)
+        # But it cannot restore a mode that neighbours hardly show, which is slower than it seems.
+        size = np.where(
+            self.length > _FAINT * np.maximum(self.near, 2), 2 * size, size.clip(1, ample)
+        )
+        return np.minimum(size, self.longest(self.n_config)).astype(np.intp)
 
     @staticmethod
     def longest(n_config: int) -> int:

@@ -122,6 +122,13 @@ def test_a_chain_that_is_too_short_says_so():
     assert short(200, 2) == short(30, 0.5) == 0
 
 
+def test_many_small_ensembles_raise_no_false_alarm():
+    values = np.random.default_rng(0).normal(size=(400, 8, 14))
+    data = xr.DataArray(values, {"ensemble": range(8)}, ("trial", "ensemble", "config"))
+    fit = xcorrfit.regress(data, lambda level: level, "ensemble", {}, n_calibration=3)
+    assert (fit.warnings & Doubt.SHORT_CHAIN > 0).mean() < 0.02
+
+
 @pytest.mark.parametrize(
     ("size", "message"),
     [(0, "at least 1"), ("long", "'auto'"), (2.5, "whole"), (11, "fewer than 3")],

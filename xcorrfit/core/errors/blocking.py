@@ -85,7 +85,7 @@ class Memory:
 
     def certain(self) -> "Memory":
         """Only what is plain."""
-        return replace(self, length=self.plain)
+        return replace(self, length=self.plain, near=np.minimum(self.near, self.plain))
 
     def doubts(self, size: Ints | int) -> Array:
         """(B,): the warnings for errors from blocks of this `size`."""

@@ -81,6 +81,8 @@ def assess(
                 found[name] = np.empty((len(sizes), *array.shape[1:]), array.dtype)
             found[name][some] = array
     allowed = sizes.T if method.errors == "calibrated" else [1] * len(parts)
+    if len(parts) > 1:  # each ensemble is one more chance of a false alarm
+        memories = [memory.certain() for memory in memories]
     doubts = [memory.doubts(size) for memory, size in zip(memories, allowed, strict=True)]
     found["warnings"] = np.bitwise_or.reduce(doubts)
     if method.errors != "hessian" and free[0].size:

@@ -27,7 +27,7 @@ runpy.run_module("xcorrfit", run_name="__main__")
 
 @pytest.fixture(scope="module")
 def parts(tmp_path_factory):
-    """The three parts of the demo, from a process in which no extra can be imported."""
+    """The four parts of the demo, from a process in which no extra can be imported."""
     done = subprocess.run(
         [sys.executable, "-c", WITHOUT_EXTRAS, "demo"],
         cwd=tmp_path_factory.mktemp("empty"),
@@ -43,7 +43,15 @@ def rows(part, labels):
     return {line[0]: line[1:] for line in lines if line[0] in labels}
 
 
-@pytest.mark.parametrize(("index", "labels"), [(0, MODELS), (2, list("ABCD"))])
+def test_the_demo_opens_with_a_measured_mass(parts):
+    found = rows(parts[0], ["energy[0]", "verdict", "symmetry"])
+    value, digits = found["energy[0]"][0].rstrip(")").split("(")
+    assert abs(float(value) - 0.351) < 3 * int(digits) / 10 ** (len(value) - 2)
+    assert found["verdict"] == ["measured"]
+    assert found["symmetry"][:4] == ["even,", "period", "48,", "folded"]
+
+
+@pytest.mark.parametrize(("index", "labels"), [(1, MODELS), (3, list("ABCD"))])
 def test_the_demo_finds_the_true_mass(parts, index, labels):
     assert "true mass is 0.351" in parts[index]
     assert re.search(r"chi2/dof +p +naive p", parts[index])
@@ -55,7 +63,7 @@ def test_the_demo_finds_the_true_mass(parts, index, labels):
 
 
 def test_the_demo_shows_the_naive_p_failing_and_the_calibrated_one_not(parts):
-    rates = {k: [float(x[:-1]) for x in v] for k, v in rows(parts[1], MODELS).items()}
+    rates = {k: [float(x[:-1]) for x in v] for k, v in rows(parts[2], MODELS).items()}
     assert list(rates) == MODELS
     assert rates["full"][0] > 15
     for _, rejected, hessian, covered in rates.values():

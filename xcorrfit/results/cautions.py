@@ -86,6 +86,14 @@ def _rejection(row: Row) -> str:
     ) + _WHICH_END * (row.get("three_point") is True)
 
 
+def _none_acceptable(row: Row) -> str:
+    advice = "Scan later first times, or add a state"
+    return (
+        f"no fit is acceptable (none has a p-value above {ACCEPTABLE}), so this is an average of "
+        f"bad fits. {'Look at the effective mass' if 'verdict' in row else advice}."
+    )
+
+
 def _failed_draws(row: Row) -> str:
     count = f"{row['n_failed']:.0f}" if row.get("n_failed") else "some"
     return (
@@ -106,10 +114,7 @@ WORDS: dict[Doubt, str | Callable[[Row], str]] = {
         "label."
     ),
     Doubt.REJECTED: _rejection,
-    Doubt.NO_ACCEPTABLE_FIT: (
-        f"no fit is acceptable (none has a p-value above {ACCEPTABLE}), so this is an average of "
-        "bad fits. Scan later first times, or add a state."
-    ),
+    Doubt.NO_ACCEPTABLE_FIT: _none_acceptable,
     Doubt.SPURIOUS_STATE: (
         "the lowest state has no significant amplitude and a higher one has, so the lowest is "
         "likely to be spurious. Fit fewer states, or narrow its prior."

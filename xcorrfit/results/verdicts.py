@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ import xarray as xr
 
 from xcorrfit.core.data.points import spell_element
 from xcorrfit.engine import roles
-from xcorrfit.engine.ground_state.findings import NAMES, Findings, Reason, Verdict
+from xcorrfit.engine.ground_state.findings import ALTERNATIONS, NAMES, Findings, Reason, Verdict
 from xcorrfit.results import layout
 from xcorrfit.results.printing import compact
 
@@ -67,7 +68,8 @@ def in_words(result: xr.Dataset) -> dict[str, xr.Variable]:
     """The `verdict` and the `reason` of each channel, by name; nothing for other results."""
     if not is_mass(result):
         return {}
-    codes = {"verdict": (Verdict, result["verdict"].variable)}
+    codes: dict[str, tuple[type[IntEnum], xr.Variable]] = {}
+    codes["verdict"] = Verdict, result["verdict"].variable
     if "findings" in result:
         codes["reason"] = Reason, result["findings"].sel(finding="reason").variable
     return {
@@ -118,7 +120,7 @@ def choices(result: xr.Dataset) -> list[Choice]:
     if not np.isnan(result["parity"].values).all():
         listed.append(_symmetry(result, found, given))
         run = f"{found.alternations:g} times in a row go up and down"
-        why = run if found.alternations else "no times go up and down in turn"
+        why = run if found.alternations >= ALTERNATIONS else "no run of times goes up and down"
         made = "yes" if found.oscillating else "no"
         listed.append(Choice("oscillating", made, _unless(given["oscillating"], why)))
     if not math.isnan(found.t_max):
@@ -155,7 +157,7 @@ def calls(result: xr.Dataset) -> str:
         odd = f", odd={_odd(result)}" if _odd(result) else ""
         steps.append(f"data = data.corrfit.fold(period={found.period:.12g}{odd})")
     if priors := _priors(result):
-        steps += ["priors = {", *(f"    {name!r}: {text}," for name, text in priors.items()), "}"]
+        steps += ["priors = {", *_filled(f"{name!r}: {x}" for name, x in priors.items()), "}"]
     functions = _functions(result, found, heavy)
     arguments = [
         repr(functions if len(functions) > 1 else functions[0]),
@@ -170,8 +172,20 @@ def calls(result: xr.Dataset) -> str:
             if given[name] != default
         ),
     ]
-    steps += ["scan = data.corrfit.scan(", f"    {', '.join(arguments)}", ")"]
+    steps += ["scan = data.corrfit.scan(", *_filled(arguments), ")"]
     return "\n".join([*steps, "result = scan.corrfit.average(debias=True)"])
+
+
+def _filled(items: Iterable[str]) -> list[str]:
+    """Lines of at most 96 columns, broken between the `items` or between the priors in one."""
+    lines: list[str] = []
+    for item in items:
+        for piece in re.split(r"(?<=\],) (?=\[)", f"{item},"):
+            if lines and len(lines[-1]) + len(piece) < 96:
+                lines[-1] += f" {piece}"
+            else:
+                lines.append(f"    {piece}")
+    return lines
 
 
 def _unless(given: Any, evidence: str) -> str:
@@ -204,7 +218,7 @@ def _plateau(found: Findings) -> Choice:
     why = f"one state gives {compact(found.plateau_energy, found.plateau_err)}"
     why += f" from {found.t_plateau:g}"
     if not math.isnan(found.reach):
-        why += f"; within {found.reach:.2g} of several, where {found.tolerance:.2g} would do"
+        why += f"; mismatch {found.reach:.2g}, allowed {found.tolerance:.2g}"
     shown = found.reach < found.tolerance and found.reason != Reason.EXTRAPOLATED
     return Choice("plateau", "yes" if shown else "no", why)
 

@@ -3,6 +3,7 @@
 import click
 import xarray as xr
 
+from xcorrfit import verbs
 from xcorrfit.cli import messages
 from xcorrfit.verbs.compare import compare
 from xcorrfit.verbs.fit import fit
@@ -24,13 +25,21 @@ def demo() -> None:
     """
     data = synthetic()
     mass, n_config = float(data.attrs["energies"]), data.sizes["config"]
+    whole = synthetic(energies=[mass, 0.85], t=range(48), period=48, spread=0.05).drop_vars(
+        "period"
+    )
     click.echo(
-        f"1. One sample of {n_config} configurations, fitted at {data.sizes['t']} strongly "
+        f"1. `mass` is given {n_config} configurations of a correlator with an excited state, and "
+        f"nothing else.\nThe true mass is {mass}.\n"
+    )
+    click.echo(summary(verbs.mass(whole)).partition("\nThe same, step by step")[0])
+    click.echo(
+        f"\n2. One sample of {n_config} configurations, fitted at {data.sizes['t']} strongly "
         f"correlated times.\nThe fit function is the right one, and the true mass is {mass}.\n"
     )
     click.echo(summary(compare(data, "cosh")))
     click.echo(
-        f"\n2. One sample proves little, so here are {SAMPLES}. A sound p-value rejects a true fit "
+        f"\n3. One sample proves little, so here are {SAMPLES}. A sound p-value rejects a true fit "
         "at p <= 0.05\nin 5% of them, and a sound error holds the true mass in 68% "
         f"(give or take {_scatter(0.05):.1f} and {_scatter(0.68):.1f} points).\n"
     )
@@ -39,13 +48,13 @@ def demo() -> None:
     several = synthetic(operators=["local", "smeared", "wall"], ensembles=["A", "B", "C", "D"])
     points = several.sizes["operator"] * several.sizes["t"]
     click.echo(
-        f"\n3. {several.sizes['operator']} operators fitted jointly, on "
+        f"\n4. {several.sizes['operator']} operators fitted jointly, on "
         f"{several.sizes['ensemble']} ensembles in parallel with Dask. At {points} points from "
         f"{n_config}\nconfigurations, the usual correlated fit is impossible. "
         f"The true mass is {mass}.\n"
     )
     click.echo(summary(fit(several.chunk(ensemble=1), "cosh")))
-    click.echo("\nNext, on a file of your own: xcorrfit info FILE, then xcorrfit fit --help")
+    click.echo("\nNext, on a file of your own: xcorrfit mass FILE, then xcorrfit fit --help")
 
 
 def _scatter(rate: float) -> float:

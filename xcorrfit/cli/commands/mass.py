@@ -63,7 +63,7 @@ def mass(**given: Any) -> None:
         ends = {name: loading.by_label(given[name], data) for name in ("t_min", "t_max")}
         chosen = {name: given[name] for name in ("symmetry", "correlation")}
         chosen["states"] = given["states"] or None
-        oscillating = "auto" if given["oscillating"] is None else given["oscillating"]
+        oscillating: Any = "auto" if given["oscillating"] is None else given["oscillating"]
         return verbs.mass(data, oscillating=oscillating, **ends, **chosen, **rest)
 
     reports.require_success(run(given, verb, figures.draw_fit).fits, every=True)

@@ -8,6 +8,9 @@ from xcorrfit.core.data.modelling import Weigher
 from xcorrfit.core.doubts import Doubt
 from xcorrfit.core.errors.uncertainty import Method
 
+ALTERNATIONS = 4
+"""So many times in a row must go up and down. A contact term and a lattice artefact give three."""
+
 
 class Verdict(IntEnum):
     """The values of a result's `verdict`. They are saved in files: never renumber."""

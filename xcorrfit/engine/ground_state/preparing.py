@@ -84,7 +84,7 @@ def mirrored(channel: Channel, source: int, wishes: Wishes, found: Findings) -> 
     if mirror is not None:
         period, found.mirror_pairs, found.mirror_rms = mirror.period, mirror.pairs, mirror.rms
     if wishes.parity is not None:
-        parity = wishes.parity * ones
+        parity: Floats = wishes.parity * ones
         agree = mirror is not None and (mirror.parity[channel.profile.lead] == wishes.parity)
         found.doubts += Doubt.HALVES_DISAGREE * (testable and not agree)
     elif mirror is not None:
@@ -112,7 +112,7 @@ def why_silent(channel: Channel, found: Findings) -> Reason:
 
 def with_weigher(channel: Channel, wishes: Wishes, found: Findings) -> Channel:
     """`markov` regresses a point on 2 O - 1 others, which needs a few configurations for each."""
-    present = (channel.profile.score > 0).any(axis=1)
+    present = channel.profile.score.max(axis=1) > 0
     if found.symmetrized:
         present[[lower for _, lower in channel.grid.mirrors]] = False
     crowded = len(channel.values) < 8 * present.sum() - 2

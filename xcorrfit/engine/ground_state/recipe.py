@@ -12,12 +12,11 @@ from xcorrfit.core.symptoms import least_p_value, without_ground_state
 from xcorrfit.engine.ground_state import plateau as plateaus
 from xcorrfit.engine.ground_state import preparing, priors, window
 from xcorrfit.engine.ground_state.channel import Channel
-from xcorrfit.engine.ground_state.findings import Findings, Reason, Wishes
+from xcorrfit.engine.ground_state.findings import ALTERNATIONS, Findings, Reason, Wishes
 from xcorrfit.engine.ground_state.orders import Constraints, Fits, Order, Steps, weights_of
 from xcorrfit.engine.ground_state.plateau import Plateau
 
 _FEW_DRAWS = 40  # enough to tell which fits have weight
-_ALTERNATIONS = 4  # in a row; a contact term and a lattice artefact give up to three
 _NEGLIGIBLE = 0.05  # the weight of all the fits that are left out of the average
 _MOST = 6  # fits in the average
 _EARLIEST = 0.3  # of the time at which the plateau starts
@@ -118,7 +117,7 @@ class Search:
         )
         if len(times := window.times_in(channel, source, end)) < 2:
             return Reason.NOISE if lowest > source + 1 else Reason.NO_DECAY
-        found.oscillating = found.alternations >= _ALTERNATIONS
+        found.oscillating = found.alternations >= ALTERNATIONS
         if wishes.oscillating is not None:
             found.oscillating = wishes.oscillating
         channel = replace(channel, oscillating=bool(found.oscillating))
@@ -178,7 +177,7 @@ class Search:
         counts[order[(before < 1 - _NEGLIGIBLE) & (weight[order] > 0)][:_MOST]] = True
         table, self.averaged = counts.reshape(len(scans), -1), []
         # Every such first time with every such number of states, as a plain scan has them.
-        for scan in itertools.compress(scans, table.any(axis=1)):
+        for scan in itertools.compress(scans, map(np.any, table)):
             firsts = scan.firsts[table.any(axis=0)]
             again = Order(self.channel, scan.states, firsts, last, self.wishes.method, scan.priors)
             self.averaged.append((yield from self._fit(again)))

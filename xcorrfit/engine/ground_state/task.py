@@ -129,7 +129,7 @@ class GroundStates:
         """Fill `out`, this channel's views of the outputs."""
         grid, found, reason = self.grid, Findings(), Reason.FAILED
         raw = own["data"].reshape(len(grid.configs), len(grid.points.operators), -1)
-        present = ~np.isnan(raw).all(axis=(1, 2))
+        present = np.asarray(~np.isnan(raw).all(axis=(1, 2)))
         channel = Channel(
             raw[present],
             self._grid(present, grids),

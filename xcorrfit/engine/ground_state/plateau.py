@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from xcorrfit.core.arrays import Floats, Ints
-from xcorrfit.core.symptoms import LEVEL, least_p_value
+from xcorrfit.core.symptoms import least_p_value
 from xcorrfit.engine.ground_state.findings import Findings, Reason
-from xcorrfit.engine.ground_state.orders import Fits, weights_of
+from xcorrfit.engine.ground_state.orders import Fits
 
 REJECTED = 1e-3
 """A p-value that a true fit does not reach, even in a large campaign."""
 
 _GROWTH = 1.25  # from one first time to the next, so that a fine lattice needs no more fits
+_FAIR = 4  # in chi2: two errors
 _HOPELESS = 10  # times the chi2 per dof of the later fits
 _SHARE = 0.16  # of the energy: how closely the data must bear out a measured one
 
@@ -31,7 +32,7 @@ def first_times(times: Ints, origin: float, t: Floats, least: int) -> Ints:
 class Plateau:
     """One-state `fits` that begin at the `elapsed` (F,) times since the source.
 
-    `start` is the earliest that is accepted or has a fair weight. All stop at the time `end`.
+    `start` is the earliest that no later one plainly betters. All stop at the time `end`.
     """
 
     fits: Fits
@@ -46,11 +47,13 @@ class Plateau:
         # N configurations have only 2^N signs, so a few cannot reject even a hopeless fit.
         usual = max(np.median(misfit[len(misfit) // 2 :]), 1)
         hopeless = fits["chi2"] > _HOPELESS * usual * fits["dof"]
-        sifted = np.where(hopeless, np.nan, fits["chi2_equivalent"])
-        if not (weight := weights_of(fits | {"chi2_equivalent": sifted})).any():
+        excess = np.where(hopeless | ~(fits["err"][:, 0] > 0), np.nan, fits["chi2_equivalent"])
+        # A later start must gain more than the scatter of the chi2 that it leaves out. The weights
+        # of an average charge for each point instead, and would start a fine lattice earlier.
+        price = np.sqrt(2 * np.abs(np.diff(fits["dof"], prepend=fits["dof"][0]))).cumsum()
+        if not np.isfinite(cost := excess - fits["dof"] + price).any():
             return None
-        fair = (weight >= weight.max() * np.exp(-2)) | ((weight > 0) & (fits["p_value"] > LEVEL))
-        return cls(fits, elapsed, int(fair.argmax()), end)
+        return cls(fits, elapsed, int((cost <= np.nanmin(cost) + _FAIR).argmax()), end)
 
     @property
     def energies(self) -> Floats:

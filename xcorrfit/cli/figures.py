@@ -61,6 +61,15 @@ def draw_scan(figure: Any, data: Data, result: Result) -> None:
     _widen(figure)
 
 
+def draw_mass(figure: Any, data: Data, result: Result) -> None:
+    """The fits that were tried, beside the one of most weight."""
+    figure.set_size_inches(12, 5)
+    left, right = (half.subplots() for half in figure.subfigures(1, 2))
+    plot.scan(result, ax=left)
+    plot.fit(result, ax=right)
+    _widen(figure)
+
+
 def draw_stability(figure: Any, data: Data, result: Result) -> None:
     plot.stability(result, ax=figure.subplots())
     _widen(figure)

@@ -13,7 +13,7 @@ from xcorrfit.core.arrays import Array
 from xcorrfit.engine.campaigns import Data
 from xcorrfit.engine.choices import Function
 from xcorrfit.plot import canvas, regression, series, wording
-from xcorrfit.results import layout
+from xcorrfit.results import layout, verdicts
 from xcorrfit.results.printing import at_floor
 
 if TYPE_CHECKING:
@@ -39,7 +39,8 @@ def fit(
     ----------
     data
         The result of `fit`, `joint_fit` or `regress`, or data with the `function` and `options` of
-        that verb. A dict of functions by channel makes a joint fit, and `over` a regression.
+        that verb; or the result of `mass`. A dict of functions by channel makes a joint fit, and
+        `over` a regression.
     function
         Beside a result of `regress`, the callable that was fitted. The curve is then smooth, and
         in a fit over ensembles it reaches zero.
@@ -172,6 +173,9 @@ def _one_joint_fit(parts: series.Parts) -> bool:
 def _verdict(fit: xr.Dataset, *, alone: bool = True) -> str:
     if failure := wording.failure(fit):
         return f"The fit {failure}"
+    if words := verdicts.in_words(fit):
+        verdict = words["verdict"].item().replace("_", " ")
+        return wording.joined(series.Quantity.of(fit, None).equation(fit), verdict, by=",   ")
     p_value = float(fit["p_value"])
     bound = at_floor(p_value, layout.settings_of(fit)["n_calibration"], int(fit.get("n_failed", 0)))
     relation = r"$\leq$" if bound else "="

@@ -44,8 +44,8 @@ def scan(
     Parameters
     ----------
     data
-        The result of `scan` or `compare`, or a correlator with the `function` and `options` of
-        `scan`.
+        The result of `scan`, `compare` or `mass`, or a correlator with the `function` and
+        `options` of `scan`.
     x
         The dim to draw along; by default the first of `t_min`, `t_max`, `correlation` and
         `function` that the result has.
@@ -58,17 +58,14 @@ def scan(
     -------
     The three axes.
     """
-    parts = series.obtained(data, verbs.scan, "chi2", {"function": function, **options})
-    dim = _along(parts, x)
-    scans = series.each(series.loaded(parts, "status", [dim]), "status", (*SCANNED, dim))
+    dim, scans, averages = _scans(data, x, {"function": function, **options})
     quantity = series.Quantity.of(scans[0][1], y)
     labels = list(dict.fromkeys(x for _, one in scans for x in roles.labels_of(one, dim)))
     named = not all(isinstance(label, int | float) for label in labels)
     count = sum(one["status"].size // one.sizes[dim] for _, one in scans)
     axes = top, middle, bottom = canvas.panels(ax, [3, 1.2, 1.2])
     index, shown, means = 0, [], []
-    for name, one in scans:
-        mean = _average(one)
+    for (name, one), mean in zip(scans, averages, strict=True):
         means += [] if mean is None else [mean]
         one = one.assign(weight=one["chi2"] * np.nan if mean is None else mean["weight"])
         own = roles.labels_of(one, dim)
@@ -118,6 +115,33 @@ def telling(values: Array, errors: Array, centre: tuple[float, float] | None) ->
     typical = np.quantile(errors[np.isfinite(errors)], 0.25) if np.isfinite(errors).any() else 0
     far = centre is not None and np.abs(values - centre[0]) > FAR * max(centre[1], typical)
     return ~((errors > LOOSE * typical) | far)
+
+
+def _scans(
+    data: Data, x: str | None, options: dict[str, Any]
+) -> tuple[str, list[tuple[str, xr.Dataset]], list[xr.Dataset | None]]:
+    """The dim to draw along, the named scans, and their averages."""
+    parts = series.parts_of(data) if isinstance(data, xr.Dataset | xr.DataTree) else {}
+    if parts and all("scan_energy" in part for part in parts.values()):
+        parts = series.obtained(data, verbs.mass, "scan_energy", {"x": x, **options})
+        masses = series.each(series.loaded(parts, "status", ()), "status")
+        tried = [(name, _tried_by(one)) for name, one in masses]
+        return "t_min", [(name, one) for name, (one, _) in tried], [mean for _, (_, mean) in tried]
+    parts = series.obtained(data, verbs.scan, "chi2", options)
+    dim = _along(parts, x)
+    scans = series.each(series.loaded(parts, "status", [dim]), "status", (*SCANNED, dim))
+    return dim, scans, [_average(one) for _, one in scans]
+
+
+def _tried_by(mass: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
+    """The fits of one channel of `mass` as a scan, and the mass with their weights."""
+    if (times := mass["scan_energy"].notnull().any("n_states")).any():
+        mass = mass.isel(t_min=times.values)
+    made = mass["scan_energy"].notnull()
+    own = {name: mass[f"scan_{name}"].expand_dims(state=[0]) for name in ("energy", "energy_err")}
+    own |= dict.fromkeys(("p_value", "chi2_equivalent"), mass["scan_p_value"])
+    own["status"] = xr.zeros_like(made, int)
+    return xr.Dataset(own, attrs=mass.attrs), mass.assign(weight=mass["weight"].where(made))
 
 
 def _along(parts: series.Parts, x: str | None) -> str:

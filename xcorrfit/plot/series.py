@@ -11,6 +11,7 @@ import xarray as xr
 from xcorrfit.core.data.points import spell_element
 from xcorrfit.engine import roles
 from xcorrfit.engine.campaigns import Data, holds_result
+from xcorrfit.engine.ground_state.findings import Verdict
 from xcorrfit.engine.progress import computed
 from xcorrfit.plot import wording
 from xcorrfit.results import layout
@@ -137,4 +138,6 @@ class Quantity:
         return variable.sel({dim: label for dim, label in self.at.items() if dim in variable.dims})
 
     def equation(self, result: xr.Dataset) -> str:
-        return wording.equation(str(self), self(result), self(result, "_err"))
+        text = wording.equation(str(self), self(result), self(result, "_err"))
+        bound = self.name == "energy" and result.get("verdict", 0) == Verdict.UPPER_BOUND
+        return text.replace(" = ", r" $\leq$ ") if bound else text

@@ -1,6 +1,7 @@
 """`mass` where it meets batches, chunks, trees, chains, files and `derive`."""
 
 import dask
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
@@ -64,6 +65,22 @@ def test_it_is_whole_after_saving(batch, tmp_path):
     again = xr.load_dataset(tmp_path / "masses.nc")
     for part in ({}, {"channel": "pion"}):
         assert again.sel(part).corrfit.summary() == batch.sel(part).corrfit.summary()
+
+
+def test_its_plots_show_the_fits_and_the_verdict(batch):
+    bound, pion = batch.sel(channel="bound"), batch.sel(channel="pion")
+    try:
+        assert bound.corrfit.plot.fit()[0].get_title().endswith("upper bound")
+        assert r"$\leq$" in bound.corrfit.plot.fit()[0].get_title()
+        top, _, bottom = pion.corrfit.plot.scan()
+        for panel, name in ((top, "scan_energy"), (bottom, "weight")):
+            drawn = np.concatenate([x[0].get_ydata() for x in panel.containers]).astype(float)
+            assert np.nansum(drawn) == pytest.approx(pion[name].sum())
+        for plot in (xcorrfit.plot.fit, xcorrfit.plot.scan):
+            assert plot(batch)[0].has_data()
+            assert plot(batch.sel(channel="noise"))[0].texts
+    finally:
+        plt.close("all")
 
 
 def test_derive_keeps_the_correlation_and_the_verdict(batch):

@@ -66,4 +66,4 @@ def mass(**given: Any) -> None:
         oscillating: Any = "auto" if given["oscillating"] is None else given["oscillating"]
         return verbs.mass(data, oscillating=oscillating, **ends, **chosen, **rest)
 
-    reports.require_success(run(given, verb, figures.draw_fit).fits, every=True)
+    reports.require_success(run(given, verb, figures.draw_mass).fits, every=True)

@@ -116,4 +116,4 @@ def test_autocorrelated_pion(reference_data):
     found = pion.corrfit.autocorrelation().sel(t=12)
     assert (round(found.tau_int.item()), round(found.tau_int_err.item())) == (11, 4)
     assert (round(found.error.item(), 2), round(found.error_naive.item(), 2)) == (0.80, 0.17)
-    assert "not independent" in pion.corrfit.fit("cosh", t=(12, 24)).corrfit.summary()
+    assert "not independent" in pion.corrfit.fit("cosh", t=(12, 24), block_size=1).corrfit.summary()

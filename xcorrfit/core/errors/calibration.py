@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from xcorrfit.core import linalg
-from xcorrfit.core.arrays import Floats, Ints, tiles
+from xcorrfit.core.arrays import Floats, Ints, Mask, tiles
 from xcorrfit.core.data.modelling import Refusal, Weigher
 from xcorrfit.core.data.weight import Weight, complete, members, side_by_side
 from xcorrfit.core.errors.draws import Draws
@@ -24,6 +24,7 @@ from xcorrfit.core.errors.residuals import Residuals
 from xcorrfit.core.solving.minimum import Minimum
 
 _GROUPS = 64  # the most weights that the bias estimate asks for
+_NEVER_ALIKE = 26  # signs
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,14 @@ class Calibration:
         """The numbers of one draw. Room is left for a model that forms D x D and keeps less."""
         size = self.minimum.jacobian.shape[2]
         return max(size * rows, self.storage, size**2 // 8)
+
+    def unflipped(self, count: int) -> Mask:
+        """(B, count): the draws in which an ensemble's signs are all alike."""
+        found = np.zeros((len(self.minimum.chi2), count), bool)
+        for own in self.ensembles:
+            if (size := own.blocks.n_config) < _NEVER_ALIKE:
+                found |= np.abs(own.draws.signs(slice(0, count), size).sum(axis=-1)) == size
+        return found
 
     def _sigma(
         self, fits: slice, response: Floats, prior_response: Floats, means: Sequence[Floats]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from xcorrfit.core.arrays import Floats
+from xcorrfit.core.arrays import Floats, Mask
 
 _TINY = 1e-280
 
@@ -35,17 +35,21 @@ def chi2_with_tail(log_p: Floats, dof: float) -> Floats:
     return chi2
 
 
-def tail_of_draws(chi2: Floats, draws: Floats) -> tuple[Floats, Floats, Floats]:
+def tail_of_draws(chi2: Floats, draws: Floats, unflipped: Mask) -> tuple[Floats, Floats, Floats]:
     """The p-value, the expected chi2 and a smooth log tail (B,), from `draws` (B, K) of chi2.
 
     The smooth tail is that of a scaled chi2 with the draws' mean and variance: unlike the p-value
-    it does not stop at 1 / (1 + K). Draws that are NaN do not enter.
+    it does not stop at 1 / (1 + K). Draws that are NaN do not enter. An `unflipped` draw is the
+    data itself, so where it lies beyond all others it shows the misfit, and not the noise.
     """
     valid = np.isfinite(draws)
     count = valid.sum(axis=-1)
     # A draw whose signs are all alike is the data itself, and counts whichever way it was rounded.
     as_large = valid & (draws >= chi2[:, None] * (1 - 1e-7))
     p_value = (1 + as_large.sum(axis=-1)) / (1 + count)
+    others = np.where(valid & ~unflipped, draws, -np.inf).max(axis=-1, keepdims=True)
+    valid &= ~unflipped | (draws <= others) | ((~unflipped).sum(axis=-1, keepdims=True) < 2)
+    count = valid.sum(axis=-1)
     mean = np.where(valid, draws, 0).sum(axis=-1) / count
     variance = (np.where(valid, draws - mean[:, None], 0) ** 2).sum(axis=-1) / (count - 1)
     return p_value, mean, log_tail(chi2 * 2 * mean / variance, 2 * mean**2 / variance)

@@ -144,7 +144,8 @@ def _in_blocks(
         failed += lost.sum(axis=1)
         lost |= (2 * failed > method.n_calibration)[:, None]
         drawn[lost], shifts[lost] = np.nan, np.nan
-        found["p_value"], found["chi2_expected"], log_tail = tails.tail_of_draws(chi2, drawn)
+        tail = tails.tail_of_draws(chi2, drawn, calibration.unflipped(method.n_calibration))
+        found["p_value"], found["chi2_expected"], log_tail = tail
         found["p_value"][lost.all(axis=1)] = np.nan
         if method.errors == "calibrated":
             samples = minimum.values[:, None] - (shifts + found["bias"][:, None])

@@ -125,9 +125,9 @@ def test_a_chain_that_is_too_short_says_so():
 @pytest.mark.parametrize("priors", [None, {"energy": "0.4(3)"}])
 def test_a_hopeless_fit_on_few_blocks_gets_no_weight(priors):
     """One draw in 512 is the data itself, whose chi2 must not pass for that of a true fit."""
-    shape = {"energies": [0.351, 0.85], "t": range(0, 25, 2), "spread": 0.001}
+    shape = {"energies": [0.351, 0.85], "t": range(0, 33, 2), "spread": 0.001}
     data = xcorrfit.synthetic(100, **shape, tau_int=2, ensembles=4)
-    scan = data.corrfit.scan("cosh", t_min=[0, 18], priors=priors, block_size=10)
+    scan = data.corrfit.scan("cosh", t_min=[0, 26], priors=priors, block_size=10)
     hopeless = scan.sel(t_min=0)
     assert (hopeless.p_value > 0.0015).any()
     assert (hopeless.chi2_expected < 200).all()

@@ -25,6 +25,7 @@ from xcorrfit.io.vocabulary import PARTS, listing, meaning
 __all__ = ["Inspection", "input_files", "inspect_file", "read"]
 
 Arrays = dict[str, xr.DataArray]
+MOST_WARNINGS = 3
 
 
 @dataclass(frozen=True)
@@ -146,7 +147,10 @@ def _inspect(
             for tag, array in arrays.items()
         }
         data = assemble(arrays, chunks, options)
-    for doubt in list(dict.fromkeys(doubts))[:3]:
+    distinct = list(dict.fromkeys(doubts))
+    if more := distinct[MOST_WARNINGS:]:
+        distinct[MOST_WARNINGS - 1] += f" `xcorrfit info` gives {len(more)} more such doubts."
+    for doubt in distinct[:MOST_WARNINGS]:
         warnings.warn(f"{where}: {doubt}", stacklevel=3)
     return Inspection(data, name, tuple(dict.fromkeys(notes + doubts)), tuple(files))
 

@@ -144,3 +144,22 @@ def test_a_second_correlator_never_changes_n_without_a_word(tmp_path_factory, ca
     if not caught:
         found = found.to_dataarray() if isinstance(found, xr.Dataset) else found
         assert_array_equal(found.transpose(..., "config", "t").squeeze(), pair)
+
+
+@pytest.mark.parametrize("layout", ["tagged", "bare_by_time", "stacked_named", "long"])
+def test_a_parameter_at_the_end_of_the_rows_is_a_dim(layout, save):
+    rows = (f"{x} # mass {m}\n" for m, own in ((1, PION), (2, RHO)) for x in lines(layout, own))
+    assert_array_equal(read(save("".join(rows))).sel(mass=2), RHO)
+
+
+@pytest.mark.parametrize("labels", [(".1", ".2"), ("139.5", "493.7")])
+def test_each_of_two_masses_in_a_heading_counts(labels, save):
+    pairs = zip(labels, (PION, RHO), strict=True)
+    found = read(save("".join(f"# mass {m}\n# mass 0.5\n{text('bare', x)}" for m, x in pairs)))
+    assert_array_equal(found.sel(mass_=float(labels[1])), RHO)
+
+
+def test_a_mass_that_changes_with_the_configuration_is_doubted(save):
+    blocks = (f"# cfg {100 + i} mass 0.{i + 1}\n{block(row)}" for i, row in enumerate(PION))
+    with pytest.warns(UserWarning, match="different comments"):
+        read(save("".join(blocks)))

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import xcorrfit
-from tests.io.layouts import correlator
+from tests.io.layouts import LAYOUTS, correlator, text
 from xcorrfit.io.read import read
 
 PION, RHO = correlator(12, 8), correlator(12, 8, seed=1, mass=0.6)
@@ -121,3 +121,41 @@ def test_files_whose_masses_differ_are_doubted(save, tmp_path):
         save("mass t C\n" + blocks(f"0.{i + 1} {{t}} {{x}}\n", "", PION[i : i + 1]), f"c.{i}")
     with pytest.warns(UserWarning, match="files differ in mass"):
         read(tmp_path / "c.*")
+
+
+@pytest.mark.parametrize("spelling", ["{:.1E}", "{:.18e}", "{:.1f}"])
+@pytest.mark.parametrize("layout", ["stacked", "bare", "numbered", "by_time", "column"])
+def test_counts_in_a_header_may_be_spelt_like_values(layout, spelling, save):
+    rows = PION.reshape(-1, 1) if layout == "column" else LAYOUTS[layout](PION)
+    body = "".join(" ".join(f"{x:.18e}" for x in row) + "\n" for row in rows)
+    assert_array_equal(read(save(" ".join(map(spelling.format, PION.shape)) + "\n" + body)), PION)
+
+
+def test_a_first_row_of_whole_values_is_no_header(save):
+    values = (PION * 1e6).round(-2)
+    rows = (f"{t + 1:.1E} {x:.6E}\n" for row in values for t, x in enumerate(row))
+    assert_array_equal(read(save("".join(rows))), values)
+
+
+def test_a_few_similar_masses_in_unnamed_columns_are_doubted(save):
+    masses = np.array([correlator(1, 32, i, mass=0.4 + i / 50)[0] for i in range(4)])
+    with pytest.warns(UserWarning, match="fan out"):
+        read(save(text("by_time", masses)))
+
+
+@pytest.mark.parametrize(("axis", "message"), [(0, "2 unlike runs"), (1, "pattern of 2")])
+def test_two_similar_correlators_on_a_few_configurations_are_doubted(axis, message, save):
+    pair = np.stack([correlator(4, 16), correlator(4, 16, seed=1, mass=0.44)], axis)
+    with pytest.warns(UserWarning, match=message):
+        read(save(text("stacked", pair.reshape(8, 16))))
+
+
+def test_files_joined_along_time_are_doubted(save):
+    with pytest.warns(UserWarning, match="start again at t = 8"):
+        read(save(text("bare_by_time", PION[:6]) + text("bare_by_time", PION[6:])))
+
+
+def test_counts_spelt_like_values_are_held_against_the_file(save):
+    with pytest.warns(UserWarning, match="promise 12 configurations, but 9"):
+        assert_array_equal(read(save("1.2D+01 8.0D+00\n" + text("stacked", PION[:9]))), PION[:9])
+    assert_array_equal(read(save("12 1.4E+01\n" + text("stacked", PION))), PION)

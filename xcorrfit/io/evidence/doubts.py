@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
+from scipy.special import betainc
 
-from xcorrfit.io.vocabulary import listing
+from xcorrfit.io.vocabulary import is_parameter, listing
 
-LONGEST_CYCLE, FEWEST_CYCLES = 16, 6
-# The share of the variance that position in a cycle must explain; chance gives under 1/6.
-CYCLIC_SHARE = 0.9
+LONGEST_CYCLE = 16
+# The share of the variance that lies between groups of configurations, and its chance at one time.
+# A slow chain makes neighbours alike, so runs need more than a cycle does.
+IN_TURN, IN_RUNS = (0.9, 1e-4), (0.95, 1e-5)
 # In usual steps between configurations, and kept up for so many on either side.
 JUMP, JUMP_WINDOW = 8, 5
 
@@ -31,15 +33,23 @@ def doubts_about(array: xr.DataArray) -> Iterator[str]:
         )
     elif len(rows) > 1 and np.array_equal(rows[0], rows[-1], True) and _all_equal(rows):
         yield "All configurations have the same values, so they give no errors. Are they copies?"
+    if rows.shape[1] == 1 and is_parameter(array.name) and len(np.unique(rows)) > 1:
+        yield (
+            "It is named like a parameter, and changes between what are read as configurations. "
+            "If those are different correlators, read them apart."
+        )
     if rows.shape[1] < 4:
         return
     with np.errstate(all="ignore"):
-        twins, cycle = _twins(rows), _cycle(rows[:1024, :256].real.astype(float))
+        twins, corner = _twins(rows), rows[:1024, :256].real.astype(float)
+        cycle, runs = _groups(corner, in_turn=True), _groups(corner, in_turn=False)
         if array.ndim == 2 and array.sizes["config"] > 3:
-            yield from _about_times(rows[:64], array["t"].values)
+            if about_times := list(_about_times(rows[:64], array["t"].values)):
+                cycle = runs = None  # moving sources make groups too
+            yield from about_times
             if _fans_out(rows[:, :: -(-rows.shape[1] // 32)].real):
                 yield (
-                    "The configurations fan out in order, by large factors, as correlators "
+                    "The configurations fan out in order, as correlators "
                     "of different masses or momenta do. If they are those, name them with dims= "
                     "or columns=, or read them one by one."
                 )
@@ -54,6 +64,11 @@ def doubts_about(array: xr.DataArray) -> Iterator[str]:
         yield (
             f"The values jump at configuration {array['config'].values[jump]} and stay there, "
             "like another correlator or ensemble in the same file. If so, split the file."
+        )
+    elif runs and not twins:
+        yield (
+            f"The configurations fall into {runs} unlike runs, like {runs} correlators written one "
+            "after another. If so, split the file."
         )
     if twins:
         first, second = array["config"].values[list(twins)]
@@ -90,6 +105,11 @@ def _about_times(rows: NDArray[Any], times: NDArray[Any]) -> Iterator[str]:
                 "such as a quark mass. If it is one, skip it with columns=, or drop that time."
             )
     logs = np.log(np.abs(rows))
+    if count := _repeats(logs.mean(axis=0)):
+        yield (
+            f"The values start again at t = {times[len(times) // count]}, like {count} correlators "
+            "or files joined along time. If so, read them apart."
+        )
     peaks = logs.argmax(axis=1)
     if np.isfinite(logs).all() and len(times) >= 8 and len(set(peaks)) > 1:
         aligned = np.array([np.roll(row, -peak) for row, peak in zip(logs, peaks, strict=True)])
@@ -101,13 +121,25 @@ def _about_times(rows: NDArray[Any], times: NDArray[Any]) -> Iterator[str]:
             )
 
 
+def _repeats(curve: NDArray[np.float64]) -> int | None:
+    """How many times over `curve` runs through one shape from about one height, if several."""
+    for count in range(2, min(LONGEST_CYCLE, len(curve) // 6) + 1):
+        if len(curve) % count == 0:
+            parts = curve.reshape(count, -1)
+            span = np.ptp(parts, axis=1).min()
+            if span > 1 and np.ptp(parts[:, 0]) < span / 2 and np.corrcoef(parts).min() > 0.95:
+                return count
+    return None
+
+
 def _fans_out(rows: NDArray[Any]) -> bool:
-    """Whether at most times the rows are in order, with an order of magnitude between the ends."""
-    if not np.any(far := np.abs(np.log(rows[0] / rows[-1])) > np.log(10)):
-        return False
-    steps = np.sign(np.diff(rows, axis=0))
-    ordered = np.abs(steps.sum(axis=0)) > 0.8 * len(steps)
-    return bool(ordered.mean() > 0.5 and far[ordered].any())
+    """Whether the rows are in order: strictly at nearly all times, or mostly and far apart."""
+    spread = np.abs(np.log(rows[0] / rows[-1]))
+    order = np.abs(np.sign(np.diff(rows, axis=0)).mean(axis=0))
+    return any(
+        ordered.mean() > share and (spread[ordered] > np.log(factor)).any()
+        for ordered, share, factor in ((order == 1, 0.8, 1.5), (order > 0.8, 0.5, 10))
+    )
 
 
 def _about_labels(array: xr.DataArray) -> Iterator[str]:
@@ -163,14 +195,18 @@ def _twins(rows: NDArray[Any]) -> tuple[int, int] | None:
     return None
 
 
-def _cycle(rows: NDArray[np.float64]) -> int | None:
-    """The shortest stride along which the rows are far more alike than they are as a whole."""
+def _groups(rows: NDArray[np.float64], *, in_turn: bool) -> int | None:
+    """The fewest groups, written in turn or in equal runs, that differ far more than their rows."""
     rows = rows[:, rows.std(axis=0) > 1e-6 * np.abs(rows).max(axis=0)]
-    if not rows.size:
-        return None
-    for stride in range(2, min(LONGEST_CYCLE, len(rows) // FEWEST_CYCLES) + 1):
-        folded = rows[: len(rows) // stride * stride].reshape(-1, stride, rows.shape[1])
-        share = folded.mean(axis=0).var(axis=0) / folded.var(axis=(0, 1))
-        if np.mean(share > CYCLIC_SHARE) > 0.25:
-            return stride
+    least, chance = IN_TURN if in_turn else IN_RUNS
+    # Many short runs would follow any drift.
+    most = min(LONGEST_CYCLE, len(rows) // 2) if in_turn else min(4, len(rows) // 3)
+    for count in range(2, most + 1) if rows.size else ():
+        size = len(rows) // count
+        whole = rows[: size * count]
+        grouped = whole.reshape(size, count, -1, order="C" if in_turn else "F")
+        share = grouped.mean(axis=0).var(axis=0) / whole.var(axis=0)
+        tail = betainc((len(whole) - count) / 2, (count - 1) / 2, np.maximum(1 - share, 0))
+        if np.mean((share > least) & (tail < chance)) > 0.25:
+            return count
     return None

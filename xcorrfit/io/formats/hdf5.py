@@ -15,13 +15,14 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xcorrfit.extras import require
+from xcorrfit.io.evidence.descriptions import DESCRIPTION
 from xcorrfit.io.files.compression import opener_of
 from xcorrfit.io.labelling.keys import label_role, select
 from xcorrfit.io.labelling.labels import whole_if_possible
 from xcorrfit.io.lazy import Key, Location, deferred, joined, stamp_of
 from xcorrfit.io.limits import check_expansion, check_nesting
 from xcorrfit.io.protocol import ReadOptions
-from xcorrfit.io.vocabulary import listing, meaning
+from xcorrfit.io.vocabulary import is_parameter, listing, meaning
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 GAMMAS = ("gamma_snk", "gamma_src")
@@ -68,6 +69,8 @@ class Hdf5:
                 dims = ["t"] if data.ndim == 1 and GAMMAS[0] in attrs else _dims(node)
                 coords = {dims[axis]: _labels(scale) for axis, scale in _scales(node).items()}
                 arrays[name] = xr.DataArray(xr.Variable(dims, data, attrs), coords)
+                if options.one_config:
+                    arrays[name].encoding[DESCRIPTION] = _parameters(file, *_holders(node))
             return arrays
 
 
@@ -227,6 +230,11 @@ def _holders(node: Any) -> Iterator[Any]:
     while node.name != "/":
         yield node
         node = node.parent
+
+
+def _parameters(*holders: Any) -> dict[str, str]:
+    """The attributes such as a mass or a momentum."""
+    return {x: str(h.attrs[x]) for h in holders for x in h.attrs if is_parameter(x)}
 
 
 def _attrs(*holders: Any) -> dict[str, Any]:

@@ -19,8 +19,9 @@ from numpy.typing import NDArray
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from xcorrfit.io import stand_ins
+from xcorrfit.io.evidence.descriptions import FILE_ATTRS
 from xcorrfit.io.formats.hdf5 import SIGNATURE, as_numbers, open_hdf5, refuse_unsuited, values_of
-from xcorrfit.io.labelling.assembly import FILE_ATTRS, members
+from xcorrfit.io.labelling.assembly import members
 from xcorrfit.io.labelling.keys import label_role, select
 from xcorrfit.io.lazy import Key, Location, deferred, stamp_of
 from xcorrfit.io.limits import check_expansion, check_nesting

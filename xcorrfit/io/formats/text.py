@@ -7,8 +7,10 @@ from pathlib import Path
 
 import xarray as xr
 
+from xcorrfit.io.evidence.descriptions import DESCRIPTION
 from xcorrfit.io.files.compression import text_of
 from xcorrfit.io.protocol import ReadOptions
+from xcorrfit.io.text.headings import description
 from xcorrfit.io.text.layout import correlators
 from xcorrfit.io.text.rows import parse_tables
 
@@ -32,7 +34,12 @@ class Text:
         return len(_CONTROL.findall(start)) < 3 and not start.startswith(("{", "<?xml", "%PDF"))
 
     def read(self, path: Path, options: ReadOptions) -> dict[str, xr.DataArray]:
-        return correlators(parse_tables(_decode(text_of(path), options), options), options)
+        tables = parse_tables(_decode(text_of(path), options), options)
+        arrays = correlators(tables, options)
+        said = description(tables[0]) if options.one_config else {}
+        for array in arrays.values():
+            array.encoding[DESCRIPTION] = said
+        return arrays
 
 
 def _encoding(contents: bytes) -> str:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from xcorrfit.io.evidence.descriptions import FILE_ATTRS
 from xcorrfit.io.evidence.doubts import doubts_about
 from xcorrfit.io.labelling.joining import on_one_chain, with_counts
 from xcorrfit.io.limits import check_expansion
@@ -13,8 +14,6 @@ from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.vocabulary import listing
 
 Chunks = Mapping[str, Any] | int | Literal["auto"] | None
-# In an array's encoding: the attributes of its file, which a Dataset takes over.
-FILE_ATTRS = "file_attrs"
 
 
 def assemble(
@@ -25,14 +24,16 @@ def assemble(
     if isinstance(chunks, Mapping) and (unknown := [dim for dim in chunks if dim not in dims]):
         raise ValueError(f"chunks names {unknown[0]!r}, but the dims are {listing(dims)}.")
     ready = {}
+    doubted: dict[str, list[str]] = {}
     for name, array in arrays.items():
         array = array.compute() if chunks is None else _chunked(array, chunks)
         if array.dtype.kind in "iu":
             array = array.astype(np.float64)
-        if chunks is None:
-            for doubt in doubts_about(array):
-                options.warn(f"In {name!r}: {doubt}" if name else doubt)
         ready[name] = array.drop_encoding().rename(name or None)
+        for doubt in doubts_about(ready[name]) if chunks is None else ():
+            doubted.setdefault(doubt, []).append(name)
+    for doubt, names in doubted.items():
+        options.warn(f"In {listing(map(repr, names), 3)}: {doubt}" if any(names) else doubt)
     if len(ready) == 1:
         return next(iter(ready.values()))
     attrs = next(iter(arrays.values())).encoding.get(FILE_ATTRS, {})

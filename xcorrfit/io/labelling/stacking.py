@@ -2,13 +2,14 @@
 
 import itertools
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from xcorrfit.io.evidence.axes import UNPROVEN
+from xcorrfit.io.evidence.descriptions import DESCRIPTION, differences
 from xcorrfit.io.evidence.verdict import find_axes
 from xcorrfit.io.labelling.keys import template
 from xcorrfit.io.labelling.separations import SEPARATION, of_one_length
@@ -27,6 +28,11 @@ def stack_files(
 ) -> dict[str, xr.DataArray]:
     """The arrays of several files, whose names have these `numbers`, along `config`."""
     if len({frozenset(arrays) for arrays in contents.values()}) > 1:
+        if len(settings := {_settings_in(arrays) for arrays in contents.values()}) > 1:
+            options.warn(
+                f"The arrays' names differ from file to file ({listing(sorted(settings), 3)}), "
+                "like different correlators. If they are, narrow the glob."
+            )
         contents = _under_common_names(contents, numbers, options)
     (first, model), *_ = contents.items()
     for path, arrays in contents.items():
@@ -45,6 +51,8 @@ def stack_files(
         for name in model
     }
     for name, array in stacked.items():
+        for difference in differences([arrays[name] for arrays in contents.values()], numbers):
+            options.warn(difference)
         bare = array.ndim == 2 and array.dims[1] not in array.coords and array.shape[1] > 1
         if bare and len(numbers) > 1 and all(array[i, 0] == n for i, n in enumerate(numbers)):
             options.note("Each file begins with its configuration number, which is no value.")
@@ -53,14 +61,14 @@ def stack_files(
     return stacked
 
 
+def _settings_in(names: Iterable[str]) -> str:
+    """The parameters in these names, as in "pion_p100" or "mass_0.1/pion"."""
+    fields = re.finditer(r"([a-zA-Z]+)[_=]?-?\d+(\.\d+)?", " ".join(sorted(names)))
+    return " ".join(dict.fromkeys(field[0] for field in fields if is_parameter(field[1])))
+
+
 def _doubt_files(array: xr.DataArray, options: ReadOptions) -> None:
-    """Warn if a file seems to be a mass, a time or an ensemble, and not a configuration."""
-    for name in filter(is_parameter, array.coords):
-        if array[name].dims == ("config",):
-            options.warn(
-                f"The files differ in {name}, but are read as configurations of one correlator. "
-                "If they are not, read them one by one."
-            )
+    """Warn if a file seems to be a time or an ensemble, and not a configuration."""
     if options.dims or options.lazy or array.ndim > 3:
         return
     if not (axes := find_axes(array.variable).axes):
@@ -228,6 +236,7 @@ def _stacked(
                 "correlator. Leave one out, or pick the correlator with key=."
             )
     result = xr.DataArray(stack([part.variable for part in parts], dim, lazy=lazy), first.coords)
+    result.encoding[DESCRIPTION] = first.encoding.get(DESCRIPTION, {})
     return result.assign_coords(
         {name: (dim, np.array([part[name].values for part in parts])) for name in moving}
     )

@@ -1,6 +1,5 @@
 """Configurations that are stacked one after another, with no column to number them."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -41,9 +40,8 @@ def with_times(table: Table, options: ReadOptions) -> Table:
 
 def _stated_length(table: Table, options: ReadOptions) -> int | None:
     """The times in a block, by a first line "N T" or by the period, if the values repeat so."""
-    first = next(iter(table.remarks.values()), "").strip("# ").split()[:2]
-    counted = all(map(str.isdecimal, first)) and math.prod(map(int, first)) == len(table.lines)
-    length = int(first[1]) if counted and first[1:] else options.period
+    n, t, *_ = table.counts
+    length = t if n and t and n * t == len(table.lines) else options.period
     if not length or len(table.lines) % length or len(table.lines) == length:
         return None
     # A multiple of the true length would pass as well: its rows hold several curves.

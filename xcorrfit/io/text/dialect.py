@@ -93,11 +93,14 @@ class Dialect:
         """A field of normalised text, as the file has it."""
         return word.translate(_SWAP) if self.decimal_comma else word
 
+    def comment(self, line: str) -> str:
+        """The comment at the end of a row, if it has one."""
+        marked = ("#" in line or "!" in line) and '"' not in line
+        return found[0] if marked and (found := _INLINE_COMMENT.search(line)) else ""
+
     def trim(self, line: str) -> str:
         """A line without its trailing comment and separators."""
-        if ("#" in line or "!" in line) and '"' not in line:
-            line = _INLINE_COMMENT.sub("", line)
-        return line.rstrip(f" \t{self.delimiter or ''}").strip()
+        return line.removesuffix(self.comment(line)).rstrip(f" \t{self.delimiter or ''}").strip()
 
     def split(self, line: str) -> list[str]:
         """The fields of a normalised line."""
@@ -131,6 +134,12 @@ def _is_number(field: str) -> bool:
 def is_measurement(field: str) -> bool:
     """Whether `field` is a number that is not plainly a whole one."""
     return is_number(field) and _WHOLE.fullmatch(field) is None
+
+
+def whole_number(field: str) -> int | None:
+    """The number in `field` if it is whole, in any spelling: 10, 10.0 or 1.0D+01."""
+    value = float(from_fortran(field)) if is_number(field) and "j" not in field.lower() else 0.5
+    return int(value) if abs(value) < 2**31 and value.is_integer() else None
 
 
 def is_word(field: str) -> bool:

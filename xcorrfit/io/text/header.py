@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from xcorrfit.io.text.dialect import COMMENT, Dialect, from_fortran, is_measurement, is_number
+from xcorrfit.io.text.dialect import COMMENT, Dialect, is_measurement, is_number, whole_number
 from xcorrfit.io.vocabulary import CONFIG_WORD, meaning
 
 LONGEST_NAME = 200
@@ -68,12 +68,9 @@ def is_row_of_labels(row: list[str], body: list[list[str]]) -> bool:
     span = len(model) - next((i for i, x in enumerate(model) if is_measurement(x)), len(model))
     if span < 2 or len(row) < span or row is model:
         return False
-    labels = []
-    for field in row[-span:]:
-        value = float(from_fortran(field)) if is_number(field) and "j" not in field.lower() else 0.5
-        if not (abs(value) < 2**31 and value.is_integer()):
-            return False
-        labels.append(value)
+    labels = [x for x in map(whole_number, row[-span:]) if x is not None]
+    if len(labels) < span:
+        return False
     steps = np.diff(labels)
     if len(row) > span and not is_number(row[0]) and is_number(model[0]):
         return len(set(labels)) == span

@@ -1,8 +1,9 @@
 """What the titles and comments between rows say: one that changes tells correlators apart."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -14,13 +15,17 @@ from xcorrfit.io.text.table import Table
 from xcorrfit.io.vocabulary import CLUTTER, CONFIG_WORD, listing
 
 # The label that the words of a heading make, as against its numbers.
-WORDS, MOST_FIELDS = "words", 32
-_NUMBER = r"(?:(?<![^\W_])[+-]|-(?=\d\.\d))?(?:[1-9]?\d\.\d+|\d+)(?:[eE][+-]?\d+)?"
+WORDS = "words"
+_STATED = {"config", "t"}
+MOST_FIELDS, MOST_REMARKS, LONGEST_REMARK = 32, 1000, 1000
+# In "pion_t100.1000" the point parts two numbers.
+_DIGITS = r"(?:(?<=[\s=:])\d*\.\d+|[1-9]?\d\.\d+|\d+)"
+_NUMBER = rf"(?:(?<![^\W_])[+-]|-(?=\d\.\d))?{_DIGITS}(?:[eE][+-]?\d+)?"
 # The digits of "g5 0.1" and "P5P5" belong to the name.
-_NAME, _PAIR = r"[^\W\d_]+(?:_?\d(?=[\s=:]+[+-]?\d))?", r"(?:[^\W\d_]\d){2}\b"
+_NAME, _PAIR = r"[^\W\d_]{1,80}(?:_?\d(?=[\s=:]+[+-]?\d))?", r"(?:[^\W\d_]\d){2}\b"
 # "momentum: p100", "mass 0.1", "p = (1, 0, 0)", or a word with no number.
 _KEY, _NUMBERS = rf"(?:({_NAME}) *[:=] *(?=[^\W\d_]+\d))?", rf"{_NUMBER}(?:[ ,]+{_NUMBER})*"
-_FIELD = re.compile(rf"(?!{_PAIR}){_KEY}({_NAME}|)[\W_]*?({_NUMBERS})|({_PAIR}|{_NAME})")
+_FIELD = re.compile(rf"(?!{_PAIR}){_KEY}({_NAME}|)[\W_]{{0,40}}?({_NUMBERS})|({_PAIR}|{_NAME})")
 _COUNT = re.compile(
     rf"(?i)(?<![a-z]){CONFIG_WORD}[\W_]*(?:n[or]|num|number|id)?[\W_]*(\d{{1,15}})|^(\d{{1,15}})$"
     r"|^\W*t[ =:]*(\d{1,15})$"
@@ -43,7 +48,7 @@ def labelled(tables: list[Table], options: ReadOptions) -> tuple[list[Table], pd
     fields = fields.assign(**{WORDS: _wordings([words for _, words in parsed])}).ffill().fillna("")
     stated = {
         role: np.array([(line, *found) for line, found in fields.pop(role).items() if found])
-        for role in {"config", "t"} & set(fields)
+        for role in _STATED & set(fields)
     }
     rows = pd.Series(np.diff([*starts, len(lines)]), fields.index)
     tables = [replace(table, stated=stated) for table in tables]
@@ -62,24 +67,43 @@ def labelled(tables: list[Table], options: ReadOptions) -> tuple[list[Table], pd
     return tables, keys.drop(columns="config")
 
 
+def description(table: Table) -> dict[str, str]:
+    """All that a file's titles and comments say, to hold against the other files of a glob."""
+    said: dict[str, list[str]] = defaultdict(list)
+    for remark in list(table.remarks.values())[:MOST_REMARKS]:
+        numbers, words = _fields(remark)
+        for name, value in (dict.fromkeys(words, "") | numbers).items():
+            said[name].append(value)
+    return {name: " ".join(filter(None, dict.fromkeys(values))) for name, values in said.items()}
+
+
+@lru_cache(maxsize=1024)
+def _fields(remark: str) -> tuple[dict[str, str], list[str]]:
+    """A line's numbers by the word before each, and its words."""
+    text, numbers, words = remark[:LONGEST_REMARK], {}, []
+    if count := _COUNT.search(text):
+        numbers["t" if count[3] else "config"] = count[1] or count[2] or count[3]
+        text = text if count[2] else text.replace(count[0], " ")
+    for key, stem, number, word in _FIELD.findall(CLUTTER.sub(" ", text)):
+        name = key or stem or word
+        if number:
+            label = name + "_" * (words.count(name) + (name in ("t", "config", WORDS)))
+            numbers[label or "number"] = stem * bool(key) + number
+        words.append(name)
+    return numbers, list(filter(None, words))
+
+
 def _parse(lines: list[int], table: Table) -> tuple[dict[str, object], list[list[str]]]:
-    """A heading's numbers by the word before each, and the words of each of its lines."""
+    """A heading's numbers, with the line of its config or t, and the words of each line."""
     fields: dict[str, object] = {}
     wording = []
     for line in lines:
-        text = table.remarks[line][:200]
-        words: list[str] = []
-        if count := _COUNT.search(text):
-            fields["t" if count[3] else "config"] = int(count[1] or count[2] or count[3]), line
-            text = text if count[2] else text.replace(count[0], " ")
-        for key, stem, number, word in _FIELD.findall(CLUTTER.sub(" ", text)):
-            name = key or stem or word
-            if number:
-                label = name + "_" * (words.count(name) + (name in ("t", "config", WORDS)))
-                fields[label or "number"] = stem * bool(key) + number
-            words.append(name)
-        if not table.header or not all(name in text for name in table.header):
-            wording.append([word for word in words if word])
+        numbers, words = _fields(table.remarks[line])
+        # Of two quarks' masses, on a line each, both count.
+        fields |= {f"{x}_": fields[x] for x in numbers if x in fields and x not in _STATED}
+        fields |= {x: (int(n), line) if x in _STATED else n for x, n in numbers.items()}
+        if not table.header or not all(name in table.remarks[line] for name in table.header):
+            wording.append(words)
     return fields, wording
 
 
@@ -108,7 +132,8 @@ def _role(values: pd.Series, rows: pd.Series, keys: pd.DataFrame, table: Table) 
         if parts_twins and 2 * len(sizes) <= len(rows) and "" not in sizes:
             return "label"
         if values.is_unique if known else (values != values.shift()).mean() > 0.5:
-            return ""  # a property of each configuration, such as its source
+            # A property of each configuration, such as its source. A lone p may be a plaquette.
+            return "open" if known and len(str(name)) > 1 and not _are_trajectories(values) else ""
     if vocabulary.is_incidental(name) or (not known and _counts_configurations(values, table)):
         return ""
     even = sizes.nunique() == 1 or sizes.sum() > len(table.lines)

@@ -145,11 +145,10 @@ def _check_in_step(arrays: Arrays, options: ReadOptions) -> None:
 
 def _check_counts_in_header(table: Table, array: xr.DataArray, options: ReadOptions) -> bool:
     """Hold a first line "N T 1 L 1" against what follows. True if its third number says complex."""
-    number, line = next(iter(table.remarks.items()), (0, ""))
-    match = re.fullmatch(r"(\d+)[\s,;]+(\d+)([\s,;][\d\s,;.+-]*)?", line)
-    times = (int(match[2]), int(match[2]) // 2 + 1) if match and not table.header else ()
-    if not match or array.sizes.get("t") not in times:
+    n, t, *rest = table.counts
+    if not n or not t or array.sizes.get("t") not in (t, t // 2 + 1):
         return False
-    if int(match[1]) > (n := array.sizes.get("config", np.inf)) and not options.one_config:
-        options.warn(f"Line {number} seems to promise {match[1]} configurations, but {n} follow.")
-    return re.findall(r"[^\s,;]+", line)[2::2] == ["1", "1"]
+    if n > (found := array.sizes.get("config", n)) and not options.one_config:
+        line = min(table.remarks)
+        options.warn(f"Line {line} seems to promise {n} configurations, but {found} follow.")
+    return rest[:3:2] == [1, 1]

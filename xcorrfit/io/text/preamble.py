@@ -14,6 +14,7 @@ from xcorrfit.io.vocabulary import is_parameter, meaning
 SAMPLE_ROWS, SAMPLE_FIELDS = 200, 4000
 # Labels stand within so many columns of either end of a row.
 MARGIN = 64
+LONGEST_TIME = 4096
 Row = list[str]
 _RUN_TOGETHER = re.compile(r"[\d+-]*\.\d{3}[\deE+-]*\.\d{3}[\d.eE+-]*")
 _LINE = re.compile(r"[^\n]+")
@@ -58,6 +59,8 @@ def read_preamble(text: str) -> Preamble:
     rows = {n: dialect.split(dialect.normalise(line)) for n, (_, line) in sample.items()}
     settings = _settings(rows)
     rows = {n: row for n, row in rows.items() if n not in settings}
+    if len(rows) > 2 and _is_counts(*rows.values()):
+        del rows[min(rows)]
     body = _body(list(rows.values()))
     width, length = len(body[0]), next(len(sample[n][1]) for n in rows if rows[n] is body[0])
     # Tagged rows differ in length, so all of them have a say on the first column.
@@ -104,6 +107,18 @@ def _settings(rows: dict[int, Row]) -> set[int]:
         return known and short and kinds[name] < most and is_number(values[0])
 
     return {n for n, row in rows.items() if len(row) > 1 and is_setting(*row)}
+
+
+def _is_counts(row: Row, *below: Row) -> bool:
+    """Whether `row` is "N T ...", in any spelling, and the rows `below` it bear that out."""
+    n, t, start = map(spelling.whole_number, (*row, "", "")[:2] + (*below[0], "")[:1])
+    if not n or not t or not 1 < t <= LONGEST_TIME or len(row) > 8 or start == n + 1:
+        return False
+    block = next((i for i, x in enumerate(below) if i and x[:1] == below[0][:1]), None)
+    if block in (t, t // 2 + 1) or (block is None and start in (0, 1) and t >= len(below)):
+        return True
+    width = len(below[0])
+    return width != len(row) and (width == 1 or not {n, t}.isdisjoint({width, width - 1}))
 
 
 def _body(rows: list[Row]) -> list[Row]:

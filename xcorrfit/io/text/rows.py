@@ -16,6 +16,7 @@ from xcorrfit.io.text.dialect import COMMENT, from_fortran, is_number, is_ruled,
 from xcorrfit.io.text.preamble import Preamble, read_preamble
 from xcorrfit.io.text.table import Table
 from xcorrfit.io.text.truncation import check_last_number
+from xcorrfit.io.vocabulary import is_setting
 
 BLOCK_CHARACTERS = 2**21
 _SKIPPED = re.compile(rf"\n(?!\d)[ \t,;|]*(?:{COMMENT.pattern}|(?=\n))")
@@ -95,7 +96,9 @@ def _parse_untidy(
     ends = {0, top.width - 1} - set(top.words) if top.titles else set()
     groups: dict[int, dict[int, str]] = defaultdict(dict)
     for line, number in zip(lines, numbers.tolist(), strict=True):
-        line = dialect.trim(line)
+        line, beside = dialect.trim(line), dialect.comment(line)
+        if beside and any(map(is_setting, re.findall(r"[^\W\d_]+", beside))):
+            remarks[number] = beside
         if is_ruled(line, top.width, top.length):
             continue
         fields = line.split(dialect.delimiter) if '"' not in line else dialect.split(line)

@@ -1,5 +1,6 @@
 """Rows of equal width, as parsed and before anything is made of them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -10,6 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xcorrfit.io.evidence.verdict import Verdict, find_axes
+from xcorrfit.io.text.dialect import whole_number
 
 Column = NDArray[Any]
 
@@ -35,6 +37,13 @@ class Table:
     @property
     def width(self) -> int:
         return self.numbers.shape[1]
+
+    @property
+    def counts(self) -> list[int | None]:
+        """The fields of a first line such as "N T 1 L 1", with None for those that are no count."""
+        line = "" if self.header else next(iter(self.remarks.values()), "")
+        fields = re.findall(r"[^\s,;#]+", re.sub(r",(?=\d+[eE])", ".", line))
+        return [whole_number(field) for field in (*fields[:6], "", "")]
 
     def column(self, position: int) -> Column:
         """A column of labels: words or real numbers."""

@@ -159,3 +159,30 @@ def test_counts_spelt_like_values_are_held_against_the_file(save):
     with pytest.warns(UserWarning, match="promise 12 configurations, but 9"):
         assert_array_equal(read(save("1.2D+01 8.0D+00\n" + text("stacked", PION[:9]))), PION[:9])
     assert_array_equal(read(save("12 1.4E+01\n" + text("stacked", PION))), PION)
+
+
+EACH = [(10 * (c + 1), t, x) for c, row in enumerate(PION) for t, x in enumerate(row)]
+BY_TIME = [f"{t} {x}\n" for _, t, x in sorted(EACH, key=lambda cell: cell[1])]
+
+
+@pytest.mark.parametrize(
+    "contents",
+    [
+        "".join(BY_TIME),
+        "cfg dt C\n" + "".join(f"{c} {t} {x}\n" for c, t, x in EACH),
+        "cfg C\n" + "".join(f"{c} {x}\n" for c, _, x in EACH),
+        "row cfg t C\n" + "".join(f"{i} {c} {t} {x}\n" for i, (c, t, x) in enumerate(EACH)),
+        "t Nt C\n" + "".join(f"{t} 16 {x}\n" for _, t, x in EACH),
+        "".join(f"{t} a{c} {x}\n" for c, t, x in EACH),
+        "t 0 1 2 3 4 5 6 7\n" + text("numbered", PION),
+        "A title\n1.2E+01 8.0E+00\n" + text("stacked", PION),
+    ],
+    ids=["by time", "dt", "no t", "row numbers", "Nt", "names", "corner", "title and counts"],
+)
+def test_rarer_tables(contents, save):
+    assert_array_equal(read(save(contents)), PION)
+
+
+def test_a_row_missing_from_a_table_sorted_by_time(save):
+    with pytest.raises(ValueError, match="t = 1 has 11 rows, but t = 0 has 12"):
+        read(save("".join(BY_TIME[:15] + BY_TIME[16:])))

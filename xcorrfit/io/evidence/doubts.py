@@ -125,7 +125,9 @@ def _repeats(curve: NDArray[np.float64]) -> int | None:
     """How many times over `curve` runs through one shape from about one height, if several."""
     for count in range(2, min(LONGEST_CYCLE, len(curve) // 6) + 1):
         if len(curve) % count == 0:
+            # In pairs of times, so that no oscillation passes for the shape.
             parts = curve.reshape(count, -1)
+            parts = (parts[:, 1:] + parts[:, :-1]) / 2
             span = np.ptp(parts, axis=1).min()
             if span > 1 and np.ptp(parts[:, 0]) < span / 2 and np.corrcoef(parts).min() > 0.95:
                 return count

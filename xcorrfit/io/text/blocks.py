@@ -89,16 +89,13 @@ def number_blocks(times: Codes, labels: NDArray[Any], lines: NDArray[np.int64]) 
 
 def stated_numbers(table: Table, role: str, blocks: Codes) -> NDArray[np.int64] | None:
     """Each block's config or t, if a heading such as "# config 1010" stands above every one."""
-    stated = table.stated.get(role, ())
-    if len(stated) <= max(blocks.max(), 1):
+    stated = table.stated.get(role)
+    if stated is None or len(stated) <= blocks.max() or stated.nunique() < 2:
         return None
-    stated = np.asarray(stated)
-    first, last = np.empty((2, blocks.max() + 1), np.int64)
-    first[blocks[::-1]], last[blocks] = table.lines[::-1], table.lines
-    above, at_end = (np.searchsorted(stated[:, 0], x, side="right") - 1 for x in (first, last))
-    _, numbers, lines = stated[above].T
-    own = above.min() >= 0 and len(set(lines)) == len(lines) and len(set(stated[:, 1])) > 1
-    if not own or (numbers != stated[at_end, 1]).any():
+    above = stated.index.searchsorted(table.lines, side="right") - 1
+    own = stated.iloc[above[np.unique(blocks, return_index=True)[1]]]
+    numbers, lines = own.to_numpy(), own.index
+    if above.min() < 0 or lines.has_duplicates or (numbers[blocks] != stated.values[above]).any():
         return None
     if len(twice := np.flatnonzero(pd.Index(numbers).duplicated())):
         raise ValueError(

@@ -2,9 +2,9 @@
 
 import csv
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 # Not a spreadsheet's #DIV/0! or #N/A, which stand where a number should.
 COMMENT = re.compile(r'"?#(?![A-Z/0]+[!?]|N/A\b)|[%!]|//')
@@ -20,11 +20,11 @@ _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(?:[eEdD]?[+-]?\d+)?")
 _MISSPELT = re.compile(r"[(+-]?(?:\d{1,3}(?:[ .,']\d{3})+|\d+)[.,]\d+(?:[eE][+-]?\d+)?[)-]?")
 # What programs write in place of a number: an overflow, an error, a missing value.
 _NO_NUMBER = re.compile(r"(?i)\*+|#[A-Z/0]+[!?]|#?N/?A|null|[+-]?(nan\W?[a-z]+\W?|1\.#\w+)")
-_PAIR = re.compile(rf"\( *({_REAL}) *, *({_REAL}) *\)", re.IGNORECASE)
+_PAIR = re.compile(rf"\( *({_REAL}) *, *\+?({_REAL}) *\)", re.IGNORECASE)
 # Not the number in "conf #12".
 _INLINE_COMMENT = re.compile(r"[ \t,;][#!](?<![^ \t,;][,;][#!])(?!(?<=[a-z] #)\d).*")
 # MATLAB's 1+2i, Julia's 1 + 2im, and 1+i(2).
-_IMAGINARY_UNIT = re.compile(rf"(?<=[\d.]) ?([+-]) ?(?:({_UNSIGNED})im?(?!\w)|i\*?\(({_REAL})\))")
+_UNIT = re.compile(rf"(?<=[\d.]) ?([+-]) ?(?:({_UNSIGNED})im?(?!\w)|i\*?\(\+?({_REAL})\))")
 _COLON = re.compile(r"(?m)^([ \t]*\d+)(?::(?=[ \t]+[+-]?[\d.])|\|(?=[^|\s]+ +[+-]?\d[^|\n]*$))")
 # "C(3) = 0.5", and the file's name that grep puts before a row.
 _SHORT_ROW = r"(?=(?:[ \t]+\S+){1,3}[ \t]*$)"
@@ -35,47 +35,33 @@ _INDEXED = re.compile(
 _ASSIGNMENT = re.compile(r"([^\s=,;]+)[ \t]*=[ \t]*([^\s=,;]+)[ \t,;]*")
 _LOST_EXPONENT = re.compile(r"[+-](?<=\d[+-])\d{3}(?![\w.])")
 _QUOTED_COMMA = re.compile(r'"([+-]?\d+),(\d+(?:[eEdD][+-]?\d+)?)"')
+# gvar's [a, b]. Only the outer pair: a nested list must not be flattened into times.
+_BRACKETS = re.compile(r"(?m)^(\S+[ \t]+|[ \t]*)\[(.*)\][ \t]*$")
 _SWAP = str.maketrans(",.", ".,")
+
+Rewrite = tuple[re.Pattern[str], str | Callable[[re.Match[str]], str]]
+# Each is applied if it fits most lines.
+_SPELLINGS = (_COLON, r"\1 "), (_INDEXED, r"\1\3 \2"), (_UNIT, r"\1\2\3j"), (_PAIR, r"\1+\2j")
 
 
 @dataclass(frozen=True)
 class Dialect:
-    """`delimiter` is None for white space; `brackets` is gvar's [a, b]; `pairs` C++'s (re,im).
+    """`delimiter` is None for white space, and `rewrites` turn other spellings into plain fields.
 
-    `unit_i` is 1+2i, `colon` is "12: 0.5", `indexed` is "C(12) = 0.5", and `keys` are the names
-    in "t=12 C=0.5". Under a header of so many `cells`, an empty one is a missing value.
+    `keys` are the names in "t=12 C=0.5". Under a header of so many `cells`, an empty one is a
+    missing value.
     """
 
     delimiter: str | None = None
     decimal_comma: bool = False
-    brackets: bool = False
-    pairs: bool = False
-    quoted_commas: bool = False
-    unit_i: bool = False
-    colon: bool = False
-    indexed: bool = False
+    rewrites: tuple[Rewrite, ...] = ()
     keys: tuple[str, ...] = ()
     cells: int = 0
 
     def normalise(self, text: str) -> str:
         """`text`, line for line, with numbers as NumPy spells them, but for Fortran's."""
-        if self.keys:
-            fields = (rf"{re.escape(key)}[ \t]*=[ \t]*([^\s=,;]+)" for key in self.keys)
-            row = r"(?m)^[ \t]*" + r"[ \t,;]+".join(fields) + r"[ \t,;]*$"
-            text = re.sub(row, lambda match: " ".join(match.groups()), text)
-        if self.colon:
-            text = _COLON.sub(r"\1 ", text)
-        if self.indexed:
-            text = _INDEXED.sub(r"\1\3 \2", text)
-        if self.unit_i:
-            text = _IMAGINARY_UNIT.sub(r"\1\2\3j", text).replace("++", "+")
-        if self.pairs:
-            text = _PAIR.sub(r"\1+\2j", text).replace("++", "+")
-        if self.brackets:
-            # Only the outer pair: a nested list must not be flattened into times.
-            text = re.sub(r"(?m)^(\S+[ \t]+|[ \t]*)\[(.*)\][ \t]*$", _unbracket, text)
-        if self.quoted_commas:
-            text = _QUOTED_COMMA.sub(r"\1.\2", text)
+        for pattern, plain in self.rewrites:
+            text = pattern.sub(plain, text)
         mark = str(self.delimiter)
         if self.cells and any(gap in f"{text}\n" for gap in (mark * 2, f"{mark}\n", f"{mark}NA")):
             text = "\n".join(map(self._filled, text.split("\n")))
@@ -118,8 +104,23 @@ class Dialect:
 
     def describe(self) -> str:
         names = {None: "white space", ",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
-        commas = ", with decimal commas" if self.decimal_comma or self.quoted_commas else ""
-        return f"Fields are separated by {names[self.delimiter]}{commas}."
+        decimal = self.decimal_comma or _QUOTED_COMMA in dict(self.rewrites)
+        return (
+            f"Fields are separated by {names[self.delimiter]}{', with decimal commas' * decimal}."
+        )
+
+
+# Each is tried on a file that has its mark, and the first wins a tie.
+_DIALECTS = (
+    ("", Dialect()),
+    (",", Dialect(decimal_comma=True)),
+    ("\t", Dialect("\t")),
+    ("\t", Dialect("\t", decimal_comma=True)),
+    *((mark, Dialect(mark)) for mark in ",;|"),
+    (",", Dialect(";", decimal_comma=True)),
+    (",", Dialect(",", rewrites=((_QUOTED_COMMA, r"\1.\2"),))),
+    ("[", Dialect(rewrites=((_BRACKETS, lambda match: match[1] + match[2].replace(",", " ")),))),
+)
 
 
 def is_number(field: str) -> bool:
@@ -173,27 +174,17 @@ def from_fortran(text: str) -> str:
 def sniff(everything: list[str]) -> Dialect:
     """The dialect under which most of these lines, the file's first, are numbers."""
     lines = [line[:2000] for line in everything[-12:]]
-    sample = "\n".join(lines)
     if keys := _keys(lines):
-        return Dialect(keys=keys)
-    pairs = 2 * sum(_PAIR.search(line) is not None for line in lines) >= len(lines)
-    options = [Dialect(pairs=pairs)]
-    if "\t" in sample:
-        options += [Dialect("\t", pairs=pairs), Dialect("\t", decimal_comma=True)]
-    options += [Dialect(mark, pairs=pairs) for mark in ",;|" if mark in sample]
-    if "," in sample:
-        options += [Dialect(";", decimal_comma=True), Dialect(",", quoted_commas=True)]
-        options.insert(1, Dialect(decimal_comma=True))
-    if "[" in sample:
-        options.append(Dialect(brackets=True))
-    if all(";" in line.rstrip("; \t") and "#" not in line for line in lines[-3:]):
-        options = [option for option in options if option.delimiter == ";"]
-    for flag, pattern in (("unit_i", _IMAGINARY_UNIT), ("colon", _COLON), ("indexed", _INDEXED)):
-        if 2 * sum(pattern.search(line) is not None for line in lines) > len(lines):
-            spelling: dict[str, Any] = {flag: True}
-            options = [replace(option, **spelling) for option in options]
+        fields = r"[ \t,;]+".join(rf"{re.escape(key)}[ \t]*=[ \t]*([^\s=,;]+)" for key in keys)
+        row = re.compile(rf"(?m)^[ \t]*{fields}[ \t,;]*$")
+        return Dialect(rewrites=((row, lambda match: " ".join(match.groups())),), keys=keys)
     if all(map(_DECIMAL_COMMA.fullmatch, lines)) and _is_one_column(lines):
         return Dialect(decimal_comma=True)
+    sample = "\n".join(lines)
+    usual = tuple(x for x in _SPELLINGS if 2 * len([*filter(x[0].search, lines)]) >= len(lines))
+    options = [replace(x, rewrites=usual + x.rewrites) for mark, x in _DIALECTS if mark in sample]
+    if all(";" in line.rstrip("; \t") and "#" not in line for line in lines[-3:]):
+        options = [option for option in options if option.delimiter == ";"]
     best = max(options, key=lambda dialect: _score(dialect, lines))
     return replace(best, cells=_cells_under_a_header(everything, best))
 
@@ -236,7 +227,3 @@ def _is_one_column(lines: list[str]) -> bool:
     """Whether lines like "0,25" are decimals, and not a count and a whole number."""
     first = [int(line.partition(",")[0]) for line in lines[:3]]
     return len(first) < 3 or not first[1] - first[0] == first[2] - first[1] != 0
-
-
-def _unbracket(match: re.Match[str]) -> str:
-    return match[1] + match[2].replace(",", " ")

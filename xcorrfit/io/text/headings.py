@@ -35,26 +35,23 @@ _COUNT = re.compile(
 def labelled(tables: list[Table], options: ReadOptions) -> tuple[list[Table], pd.DataFrame]:
     """The tables with the numbers that headings state, and the labels by their first lines."""
     remarks, lines = tables[0].remarks, np.sort(np.concatenate([x.lines for x in tables]))
-    headings: dict[int, list[int]] = {0: []}
-    for row, line in zip(np.searchsorted(lines, list(remarks)).tolist(), remarks, strict=True):
-        headings.setdefault(row, []).append(line)
+    headings: dict[int, list[str]] = {0: []}
+    for line in sorted(remarks):
+        headings.setdefault(int(lines.searchsorted(line)), []).append(remarks[line])
     starts = sorted(set(headings) - {len(lines)})
     if len(starts) < 2:
         return tables, pd.DataFrame()
-    parsed = [_parse(sorted(headings[row]), tables[0]) for row in starts]
+    parsed = [_parse(headings[row], tables[0].header or ()) for row in starts]
     names = Counter(name for found, _ in parsed for name in found).most_common(MOST_FIELDS)
     columns = {name: [found.get(name) for found, _ in parsed] for name, _ in names}
     fields = pd.DataFrame(columns, lines[starts], dtype=object)
     fields = fields.assign(**{WORDS: _wordings([words for _, words in parsed])}).ffill().fillna("")
-    stated = {
-        role: np.array([(line, *found) for line, found in fields.pop(role).items() if found])
-        for role in _STATED & set(fields)
-    }
     rows = pd.Series(np.diff([*starts, len(lines)]), fields.index)
-    tables = [replace(table, stated=stated) for table in tables]
-    numbers = {line: number for line, number, _ in stated.get("config", ())}
+    stated = {role: fields.pop(role) for role in _STATED & set(fields)}
+    tables = [replace(x, stated={role: _stated(role, x) for role in stated}) for x in tables]
     counters = (fields[name] for name in fields if _are_trajectories(fields[name]))
-    keys = pd.DataFrame({"config": numbers or next(counters, {})}, fields.index)
+    numbers = stated["config"].replace("", None) if "config" in stated else next(counters, {})
+    keys = pd.DataFrame({"config": numbers}, fields.index)
     for name in sorted(fields, key=lambda x: (not vocabulary.is_parameter(x), x != WORDS)):
         if (role := _role(fields[name], rows, keys, tables[0])) == "label":
             keys[name] = fields[name]
@@ -82,7 +79,7 @@ def _fields(remark: str) -> tuple[dict[str, str], list[str]]:
     """A line's numbers by the word before each, and its words."""
     text, numbers, words = remark[:LONGEST_REMARK], {}, []
     if count := _COUNT.search(text):
-        numbers["t" if count[3] else "config"] = count[1] or count[2] or count[3]
+        numbers["t" if count[3] else "config"] = str(int(count[1] or count[2] or count[3]))
         text = text if count[2] else text.replace(count[0], " ")
     for key, stem, number, word in _FIELD.findall(CLUTTER.sub(" ", text)):
         name = key or stem or word
@@ -93,18 +90,20 @@ def _fields(remark: str) -> tuple[dict[str, str], list[str]]:
     return numbers, list(filter(None, words))
 
 
-def _parse(lines: list[int], table: Table) -> tuple[dict[str, object], list[list[str]]]:
-    """A heading's numbers, with the line of its config or t, and the words of each line."""
-    fields: dict[str, object] = {}
-    wording = []
-    for line in lines:
-        numbers, words = _fields(table.remarks[line])
+def _stated(role: str, table: Table) -> pd.Series:
+    """The numbers of the config or t that the remarks state, by their lines."""
+    found = {line: _fields(remark)[0].get(role) for line, remark in table.remarks.items()}
+    return pd.Series(found).dropna().astype(np.int64).sort_index()
+
+
+def _parse(remarks: list[str], header: tuple[str, ...]) -> tuple[dict[str, str], list[list[str]]]:
+    """A heading's numbers by the word before each, and the words of each of its lines."""
+    fields: dict[str, str] = {}
+    for numbers, _ in map(_fields, remarks):
         # Of two quarks' masses, on a line each, both count.
-        fields |= {f"{x}_": fields[x] for x in numbers if x in fields and x not in _STATED}
-        fields |= {x: (int(n), line) if x in _STATED else n for x, n in numbers.items()}
-        if not table.header or not all(name in table.remarks[line] for name in table.header):
-            wording.append(words)
-    return fields, wording
+        fields |= {f"{x}_": fields[x] for x in numbers if x in fields.keys() - _STATED} | numbers
+    own = (x for x in remarks if not header or not all(name in x for name in header))
+    return fields, [_fields(remark)[1] for remark in own]
 
 
 def _wordings(headings: list[list[list[str]]]) -> list[str | None]:

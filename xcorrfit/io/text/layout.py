@@ -14,6 +14,7 @@ from xcorrfit.io.evidence.axes import UNPROVEN
 from xcorrfit.io.labelling.joining import join_labelled
 from xcorrfit.io.protocol import ReadOptions, ignore
 from xcorrfit.io.text.blocks import with_times
+from xcorrfit.io.text.dialect import COMMENT
 from xcorrfit.io.text.grid import fill_grid
 from xcorrfit.io.text.headings import WORDS, labelled
 from xcorrfit.io.text.rules import choose_plan
@@ -148,7 +149,7 @@ def _check_counts_in_header(table: Table, array: xr.DataArray, options: ReadOpti
     n, t, *rest = table.counts
     if not n or not t or array.sizes.get("t") not in (t, t // 2 + 1):
         return False
-    if n > (found := array.sizes.get("config", n)) and not options.one_config:
-        line = min(table.remarks)
+    found, line = array.sizes.get("config", n), min(table.remarks)
+    if n > found and not (options.one_config or COMMENT.match(table.remarks[line])):
         options.warn(f"Line {line} seems to promise {n} configurations, but {found} follow.")
     return rest[:3:2] == [1, 1]

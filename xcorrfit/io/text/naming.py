@@ -12,6 +12,7 @@ from xcorrfit.io.text.table import Table
 from xcorrfit.io.vocabulary import CONFIG_WORD, is_counter, meaning
 
 SKIP = ("_", "-", "", "skip")
+Numbered = tuple[str, NDArray[np.int64]] | None
 
 
 def roles_of(names: list[str], table: Table) -> list[str | None]:
@@ -50,7 +51,7 @@ def numbered_family(names: Sequence[str], table: Table) -> list[int]:
     return [] if all(holds_labels(table, i) for i in family[:4]) else family
 
 
-def numbered_names(names: list[str]) -> tuple[str, NDArray[np.int64]] | None:
+def numbered_names(names: list[str]) -> Numbered:
     """For names such as t0, t1, ... or 100, 110, ...: what they number, and the numbers.
 
     That is "t" or "config" where the names say so, "" for bare numbers, and "other" otherwise.

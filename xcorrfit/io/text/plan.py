@@ -9,10 +9,19 @@ from numpy.typing import NDArray
 
 from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.text.counting import counts, setting_columns
-from xcorrfit.io.text.naming import SKIP, holds_labels, numbered_family, numbered_names, roles_of
+from xcorrfit.io.text.naming import (
+    SKIP,
+    Numbered,
+    holds_labels,
+    numbered_family,
+    numbered_names,
+    roles_of,
+)
 from xcorrfit.io.text.table import Table
 from xcorrfit.io.vocabulary import is_parameter, listing, meaning
 
+Index = dict[str, int]
+Roles = list[str | None]
 INDEX_ROLES = ("t", "config", "replica", "operator", "source", "sink", "ensemble", "period")
 _PART = re.compile(
     r"(?i)(re|real|im|imag)(?:[\W_]+(.+?)\W?)?|(.+?)[\W_]+(re|real|im|imag)\W?|(Re|Im)((?-i:[A-Z]).*)"
@@ -29,7 +38,7 @@ class Plan:
     values show that two columns are one complex value.
     """
 
-    index: dict[str, int]
+    index: Index
     values: dict[str, tuple[int, ...]] = field(default_factory=dict)
     across: tuple[int, ...] = ()
     along: str = "t"
@@ -46,25 +55,7 @@ def plan_from_names(table: Table, options: ReadOptions) -> Plan | None:
     roles = roles_of(names, table)
     if options.columns is None and not {"t", "config", "re"} & set(roles):
         return None
-    index: dict[str, int] = {}
-    rest = []
-    family = set(numbered_family(names, table))
-    for i, (name, role) in enumerate(zip(names, roles, strict=False)):
-        if name in SKIP:
-            continue
-        if role in INDEX_ROLES and role not in index:
-            index[str(role)] = i
-        elif role in INDEX_ROLES and role != "config":
-            raise ValueError(f"two columns are named {role}. Name them apart with columns=.")
-        elif role not in ("value", "re", "im") and (
-            (family and i not in family and _is_beside(table, i, names, roles))
-            or (role != "error" and _is_index(table, i, names, roles))
-        ):
-            index[name] = i
-        else:
-            rest.append(i)
-    if len(set(names) - set(SKIP)) < sum(name not in SKIP for name in names):
-        raise ValueError(f"the columns {listing(names)} repeat a name. Name them with columns=.")
+    index, rest = _index_and_rest(names, roles, table)
     unnamed = tuple(range(len(names), table.width))
     down = {"t", "config"} & set(index)
     if not rest and unnamed and not down:
@@ -101,7 +92,31 @@ def plan_from_names(table: Table, options: ReadOptions) -> Plan | None:
     return Plan(index, _values(names, roles, rest, index, table, options))
 
 
-def _is_beside(table: Table, position: int, names: list[str], roles: list[str | None]) -> bool:
+def _index_and_rest(names: list[str], roles: Roles, table: Table) -> tuple[Index, list[int]]:
+    """The columns that label the rows, and the others that are not skipped."""
+    index: Index = {}
+    rest = []
+    family = set(numbered_family(names, table))
+    for i, (name, role) in enumerate(zip(names, roles, strict=True)):
+        if name in SKIP:
+            continue
+        if role in INDEX_ROLES and role not in index:
+            index[str(role)] = i
+        elif role in INDEX_ROLES and role != "config":
+            raise ValueError(f"two columns are named {role}. Name them apart with columns=.")
+        elif role not in ("value", "re", "im") and (
+            (family and i not in family and _is_beside(table, i, names, roles))
+            or (role != "error" and _is_index(table, i, names, roles))
+        ):
+            index[name] = i
+        else:
+            rest.append(i)
+    if len(set(names) - set(SKIP)) < sum(name not in SKIP for name in names):
+        raise ValueError(f"the columns {listing(names)} repeat a name. Name them with columns=.")
+    return index, rest
+
+
+def _is_beside(table: Table, position: int, names: list[str], roles: Roles) -> bool:
     """Whether a column beside a row of times or configurations, such as a mean, goes with it."""
     down = [i for i, role in enumerate(roles) if role in ("t", "config")]
     if len(down) != 1 or re.search(r"\d\W?$", names[position]):
@@ -111,9 +126,7 @@ def _is_beside(table: Table, position: int, names: list[str], roles: list[str | 
     return position in table.words or bool(np.isfinite(table.column(position)).all())
 
 
-def _with_time(
-    index: dict[str, int], names: list[str], table: Table, options: ReadOptions
-) -> dict[str, int]:
+def _with_time(index: Index, names: list[str], table: Table, options: ReadOptions) -> Index:
     """`index` with its time named, unless that is each row's place within its configuration."""
     rows = pd.DataFrame({i: table.column(i) for i in index.values()})
     if rows.duplicated().any():
@@ -132,9 +145,7 @@ def _with_time(
     return {"t" if name == likely[0] else name: i for name, i in index.items()}
 
 
-def _by_values(
-    index: dict[str, int], rest: list[int], table: Table, options: ReadOptions
-) -> dict[str, int]:
+def _by_values(index: Index, rest: list[int], table: Table, options: ReadOptions) -> Index:
     """`index`, unless the name in the corner is that of the numbers beside it, not below it."""
     said = "t" if "t" in index else "config"
     verdict = table.shape(rest)
@@ -157,7 +168,7 @@ def _names(table: Table, options: ReadOptions) -> list[str] | None:
     return list(given)
 
 
-def _is_index(table: Table, position: int, names: list[str], roles: list[str | None]) -> bool:
+def _is_index(table: Table, position: int, names: list[str], roles: Roles) -> bool:
     """Whether a column of unknown name labels the rows, as a momentum or a quark mass does."""
     if position in table.words:
         return True
@@ -183,12 +194,7 @@ def _is_index(table: Table, position: int, names: list[str], roles: list[str | N
     return times > 1 and distinct * times <= len(column) and at_one_time == distinct
 
 
-def _wide(
-    index: dict[str, int],
-    across: tuple[int, ...],
-    numbered: tuple[str, NDArray[np.int64]] | None,
-    options: ReadOptions,
-) -> Plan:
+def _wide(index: Index, across: tuple[int, ...], numbered: Numbered, options: ReadOptions) -> Plan:
     along = "config" if "t" in index else "t"
     kind, numbers = numbered or ("other", None)
     if kind not in ("", "other", along):
@@ -199,9 +205,9 @@ def _wide(
 
 def _values(
     names: list[str],
-    roles: list[str | None],
+    roles: Roles,
     rest: list[int],
-    index: dict[str, int],
+    index: Index,
     table: Table,
     options: ReadOptions,
 ) -> dict[str, tuple[int, ...]]:

@@ -59,8 +59,6 @@ def read_preamble(text: str) -> Preamble:
     rows = {n: dialect.split(dialect.normalise(line)) for n, (_, line) in sample.items()}
     settings = _settings(rows)
     rows = {n: row for n, row in rows.items() if n not in settings}
-    if len(rows) > 2 and _is_counts(*rows.values()):
-        del rows[min(rows)]
     body = _body(list(rows.values()))
     width, length = len(body[0]), next(len(sample[n][1]) for n in rows if rows[n] is body[0])
     # Tagged rows differ in length, so all of them have a say on the first column.
@@ -109,18 +107,6 @@ def _settings(rows: dict[int, Row]) -> set[int]:
     return {n for n, row in rows.items() if len(row) > 1 and is_setting(*row)}
 
 
-def _is_counts(row: Row, *below: Row) -> bool:
-    """Whether `row` is "N T ...", in any spelling, and the rows `below` it bear that out."""
-    n, t, start = map(spelling.whole_number, (*row, "", "")[:2] + (*below[0], "")[:1])
-    if not n or not t or not 1 < t <= LONGEST_TIME or len(row) > 8 or start == n + 1:
-        return False
-    block = next((i for i, x in enumerate(below) if i and x[:1] == below[0][:1]), None)
-    if block in (t, t // 2 + 1) or (block is None and start in (0, 1) and t >= len(below)):
-        return True
-    width = len(below[0])
-    return width != len(row) and (width == 1 or not {n, t}.isdisjoint({width, width - 1}))
-
-
 def _body(rows: list[Row]) -> list[Row]:
     """The rows of the width that holds most of the numbers."""
     measured = [row for row in rows if any(map(is_measurement, row))]
@@ -144,7 +130,7 @@ def _holds_words(fields: list[str]) -> bool:
 def _is_data(row: Row, body: list[Row], words: tuple[int, ...], below: list[Row]) -> bool:
     """Whether `row` is a row of data, sound or not, rather than a title or a header."""
     same_width, measured = len(row) == len(body[0]), any(map(is_measurement, body[-1]))
-    if is_row_of_labels(row, body):
+    if is_row_of_labels(row, body) or (not words and _is_counts(row, body[-1], below)):
         return False
     row = row[:MARGIN]
     numeric = [field for field in row if is_number(field)]
@@ -155,18 +141,32 @@ def _is_data(row: Row, body: list[Row], words: tuple[int, ...], below: list[Row]
     if any(re.search(r"[=:]$|^=", field) for field in others):
         return False
     if any(map(is_measurement, numeric)):
-        if len(body[0]) <= 3 < len(row) and not words and not any(map(is_measurement, row[:2])):
-            return False  # N, T and the couplings above `t value`
         tagged = words == (0,) and len(numeric) == len(row) - 1
         return same_width or tagged or 2 * len(numeric) > len(row)
     if not same_width:
         whole_values = not measured and len(numeric) == len(row) > 2
         return whole_values or _has_lost_its_values(row, len(body[0]), below)
-    if len(numeric) == len(row) <= 3 and below and below[0] and measured:
-        # "N T" above `t value`, unless it is the first time, with a whole value.
-        falls = below[0][0].isdigit() and row[0].isdigit() and int(row[0]) > int(below[0][0])
-        return not (falls and row[1].isdigit() and int(row[1]) > 1)
     return all(map(is_number, others)) or (is_number(row[0]) and 0 not in words)
+
+
+def _is_counts(row: Row, model: Row, below: list[Row]) -> bool:
+    """Whether `row` is a header "N T ...", above rows like `model`."""
+    n, t, *rest = map(spelling.whole_number, (*row[:MARGIN], ""))
+    width, same_width = len(model), len(row) == len(model)
+    column = [spelling.whole_number(other[0]) for other in below if len(other) == width]
+    if n is None or t is None or t < 2 or not column:
+        return False
+    start, *firsts = column
+    if same_width and (None in rest[:-1] or width > 3 or start is None or n <= start):
+        return False
+    if not any(map(is_measurement, row[:2])):
+        return any(map(is_measurement, model)) if same_width else width <= 3 < len(row)
+    # Spelt like values, they may be values. T must be the length of a block, or N or T of a row.
+    if not same_width and (width == 1 or {n, t} & {width, width - 1}):
+        return t <= LONGEST_TIME
+    if start in firsts:
+        return start is not None and firsts.index(start) + 1 in (t, t // 2 + 1)
+    return start in (0, 1) and len(firsts) < t <= LONGEST_TIME
 
 
 def _has_lost_its_values(row: Row, width: int, below: list[Row]) -> bool:

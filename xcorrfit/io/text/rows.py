@@ -19,6 +19,8 @@ from xcorrfit.io.text.truncation import check_last_number
 from xcorrfit.io.vocabulary import is_setting
 
 BLOCK_CHARACTERS = 2**21
+# Between fields that are split already: no text holds it.
+_JOINT = "\x00"
 _SKIPPED = re.compile(rf"\n(?!\d)[ \t,;|]*(?:{COMMENT.pattern}|(?=\n))")
 
 Lines = NDArray[np.int64]
@@ -62,11 +64,11 @@ def _blocks(text: str, top: Preamble) -> Iterator[tuple[int, str]]:
 def _parse_block(block: str, first: int, top: Preamble, remarks: dict[int, str]) -> list[Piece]:
     lines = block.split("\n")
     numbers = np.arange(first, first + len(lines))
-    # Comments and empty lines are found without a Python step for each line of data.
-    framed, index, at, skipped = f"\n{block}\n", 0, 0, []
     untidy = not all(map(str.strip, lines[:64])) or any(mark in block for mark in "#%!/")
     if not untidy and (piece := _load(lines, numbers, top.width, top)):
         return [piece]
+    # Comments and empty lines are found without a Python step for each line of data.
+    framed, index, at, skipped = f"\n{block}\n", 0, 0, []
     for match in _SKIPPED.finditer(framed):
         index += framed.count("\n", at, match.start())
         at = match.start()
@@ -109,30 +111,23 @@ def _parse_untidy(
             remarks[number] = dialect.as_written(line)
             continue
         if width != top.width and not (ragged and width > len(top.words)):
-            _check_fields(line, number, top)
+            _check_fields(fields, number, top)
             found = f"{width} fields, where the other rows have {top.width}"
             raise ValueError(f"line {number}: {found}. Mend it, or put # before it.")
-        groups[width][number] = line
+        groups[width][number] = _JOINT.join(fields)
     pieces = []
     for width, group in groups.items():
-        rows, row_numbers = list(group.values()), list(group)
-        piece = _load(rows, np.array(row_numbers), width, top)
+        piece = _load(list(group.values()), np.array(list(group)), width, top, _JOINT)
         if piece is None:
-            for row, number in zip(rows, row_numbers, strict=True):
-                _check_fields(row, number, top)
-            # Every field is sound, so it is the quoting that NumPy sees otherwise.
-            rows = ["\x00".join(dialect.split(row)) for row in rows]
-            piece = _load(rows, np.array(row_numbers), width, top, "\x00")
-        if piece is None:
-            raise ValueError(
-                f"line {row_numbers[0]}: from here on, the numbers' spelling is mixed."
-            )
+            for number, row in group.items():
+                _check_fields(row.split(_JOINT), number, top)
+            raise ValueError(f"line {min(group)}: from here on, the numbers' spelling is mixed.")
         pieces.append(piece)
     return pieces
 
 
-def _check_fields(line: str, number: int, top: Preamble) -> None:
-    for position, field in enumerate(top.dialect.split(line)):
+def _check_fields(fields: list[str], number: int, top: Preamble) -> None:
+    for position, field in enumerate(map(str.strip, fields)):
         if position not in top.words and not is_number(field):
             found = f"{top.dialect.as_written(field)[:40]!r} is not a number" if field else "empty"
             raise ValueError(
@@ -145,8 +140,6 @@ def _load(
     lines: list[str], numbers: Lines, width: int, top: Preamble, mark: str = ""
 ) -> Piece | None:
     """Rows of `width` fields, or None if any is something else."""
-    if not lines[0].strip():
-        return None
     kind = complex if top.is_complex else float
     spans = list(pairwise(sorted({0, width, *top.words, *(i + 1 for i in top.words)})))
     dtype = [(str(a), object) if a in top.words else (str(a), kind, (b - a,)) for a, b in spans]

@@ -23,7 +23,7 @@ class Table:
     `numbers` has shape (rows, columns), with NaN in the columns that `words` holds. `lines` is
     each row's line in the file, and `remarks` the comments and titles by theirs. `bare` holds
     the columns whose first rows are written with digits alone. `stated` has the config or t that
-    headings give, as rows of (the first line that it holds for, the number, its own line).
+    headings give, by the line of each.
     """
 
     numbers: NDArray[Any]
@@ -32,7 +32,7 @@ class Table:
     header: tuple[str, ...] | None = None
     remarks: dict[int, str] = field(default_factory=dict)
     bare: frozenset[int] = frozenset()
-    stated: dict[str, NDArray[np.int64]] = field(default_factory=dict)
+    stated: dict[str, pd.Series] = field(default_factory=dict)
 
     @property
     def width(self) -> int:

@@ -105,9 +105,8 @@ class Dialect:
     def describe(self) -> str:
         names = {None: "white space", ",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
         decimal = self.decimal_comma or _QUOTED_COMMA in dict(self.rewrites)
-        return (
-            f"Fields are separated by {names[self.delimiter]}{', with decimal commas' * decimal}."
-        )
+        commas = ", with decimal commas" if decimal else ""
+        return f"Fields are separated by {names[self.delimiter]}{commas}."
 
 
 # Each is tried on a file that has its mark, and the first wins a tie.

@@ -50,7 +50,7 @@ def labelled(tables: list[Table], options: ReadOptions) -> tuple[list[Table], pd
     stated = {role: fields.pop(role) for role in _STATED & set(fields)}
     tables = [replace(x, stated={role: _stated(role, x) for role in stated}) for x in tables]
     counters = (fields[name] for name in fields if _are_trajectories(fields[name]))
-    numbers = stated["config"].replace("", None) if "config" in stated else next(counters, {})
+    numbers = stated["config"].replace("", None) if "config" in stated else next(counters, None)
     keys = pd.DataFrame({"config": numbers}, fields.index)
     for name in sorted(fields, key=lambda x: (not vocabulary.is_parameter(x), x != WORDS)):
         if (role := _role(fields[name], rows, keys, tables[0])) == "label":
@@ -77,7 +77,8 @@ def description(table: Table) -> dict[str, str]:
 @lru_cache(maxsize=1024)
 def _fields(remark: str) -> tuple[dict[str, str], list[str]]:
     """A line's numbers by the word before each, and its words."""
-    text, numbers, words = remark[:LONGEST_REMARK], {}, []
+    text, numbers = remark[:LONGEST_REMARK], {}
+    words: list[str] = []
     if count := _COUNT.search(text):
         numbers["t" if count[3] else "config"] = str(int(count[1] or count[2] or count[3]))
         text = text if count[2] else text.replace(count[0], " ")

@@ -56,6 +56,8 @@ def fitted(data=DATA, functions=FUNCTIONS, **options):
         ),
         ({"t": RANGES | {"vertex": (2, 9)}}, "reaches t = 9, past the separation 8"),
         ({"t": RANGES | {"vertex": [2, 3, 10]}}, "reaches t = 10, past the separation 8"),
+        ({"t": RANGES | {"vertex": {8: (2, 6)}}}, r"ranges for \[8\], but the separations are"),
+        ({"priors": {"log(overlap)": (0, 1)}}, r"'light': \['energy', 'log_gap', 'overlap'"),
         ({"t": RANGES | {"vertex": (7, -7)}}, "'vertex'.*holds no points"),
         ({"t": {"light": (2, 16)}}, "no range for the channel 'heavy'"),
         ({"t": RANGES | {"Ds": None}}, "range for 'Ds', but the channels are"),
@@ -113,3 +115,11 @@ def test_three_point_belongs_in_a_joint_fit():
         DATA.vertex.corrfit.fit(FUNCTIONS["vertex"])
     with pytest.raises(TypeError, match="takes a Dataset"):
         fitted(xr.DataArray(np.ones((3, 3))))
+
+
+def test_each_separation_may_have_a_range_of_its_own():
+    first, *rest = DATA.separation.values.tolist()
+    own = {first: (1, first - 2)} | dict.fromkeys(reversed(rest), (3, -1))
+    used = fitted(t=RANGES | {"vertex": own})["vertex"].used
+    times = [used.t[used.sel(separation=x)].values.tolist() for x in (first, *rest)]
+    assert times == [[*range(1, first - 1)], *([*range(3, last)] for last in rest)]

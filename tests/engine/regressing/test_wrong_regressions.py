@@ -16,6 +16,11 @@ def continuum(data=DATA, mpi=MPI, function=chiral, **options):
     return regress(data, function, "ensemble", {"mpi": mpi}, **QUICK | options)
 
 
+def test_a_dict_of_datasets_is_pointed_to_a_tree():
+    with pytest.raises(TypeError, match=r"a Dataset for the ensemble 'A'.*DataTree.from_dict"):
+        continuum({label: x.to_dataset(name="rho") for label, x in RHO.items()})
+
+
 WRONG = {
     "over='ensemble' must be a dim.*dict or a DataTree": lambda: continuum(ENERGY),
     "over='config' must be": lambda: regress(ENERGY, dispersion, "config"),

@@ -135,7 +135,7 @@ def _options_of(name: str, curves: Mapping[str, Curve], options: Options) -> Opt
     own = {}
     for what in BY_PARAMETER:
         known = {
-            channel: parameters.names_for(what, links.own_parameters(curve))
+            channel: list(parameters.names_for(what, links.own_parameters(curve)))
             for channel, curve in curves.items()
         }
         given = {} if options[what] is None else options[what]

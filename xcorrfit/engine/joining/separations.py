@@ -30,7 +30,10 @@ def mask_of(name: str, data: xr.DataArray, t: ranges.Range, function: Any) -> xr
             "The labels of 'separation' must be the times from the source to the sink, as positive "
             f"numbers, not {separation.values}. Set them: data.assign_coords(separation=[...])."
         )
-    mask = ranges.mask_of(data, _counted_back(data, t, separation.astype(float)))
+    if isinstance(t, Mapping) and _by_separation(data, t):
+        mask = _each_its_own(data, t)
+    else:
+        mask = ranges.mask_of(data, _counted_back(data, t, separation.astype(float)))
     _require_before(xr.Variable("t", data["t"].values).where(mask), separation)
     if "separation" in mask.dims and mask.values.any():
         used = mask.any([dim for dim in mask.dims if dim != "separation"]).values
@@ -41,6 +44,28 @@ def mask_of(name: str, data: xr.DataArray, t: ranges.Range, function: Any) -> xr
                 stacklevel=2,
             )
     return mask
+
+
+def _by_separation(data: xr.DataArray, t: Mapping[Any, Any]) -> bool:
+    """Whether the keys of a dict of ranges are separations, and not operators."""
+    others = [key for key in t if (key,) not in roles.operators_of(data)]
+    return "separation" in data.dims and any(isinstance(key, Real) for key in others)
+
+
+def _each_its_own(data: xr.DataArray, t: Mapping[Any, Any]) -> xr.Variable:
+    if set(t) != set(labels := roles.labels_of(data, "separation")):
+        raise ValueError(
+            f"t has ranges for {list(t)}, but the separations are {labels}. Give each a range, or "
+            "an empty list to leave it out."
+        )
+    masks = []
+    for place, label in enumerate(labels):
+        own = data.isel(separation=place)
+        masks.append(
+            ranges.mask_of(own, _counted_back(own, t[label], xr.Variable((), 1.0 * label)))
+        )
+    sizes = {dim: size for mask in masks for dim, size in mask.sizes.items()}
+    return xr.Variable.concat([mask.set_dims(sizes) for mask in masks], "separation")
 
 
 def _require_before(times: xr.Variable, separation: xr.Variable) -> None:
@@ -60,7 +85,7 @@ def _counted_back(data: xr.DataArray, t: Any, separation: xr.Variable) -> ranges
     if not isinstance(t, slice) or isinstance(t.stop, Mapping):
         return t
     if t.stop is None:
-        last = separation.copy(data=np.minimum(separation.values, data["t"].values[-1]))
+        last = separation.copy(data=np.asarray(np.minimum(separation.values, data["t"].values[-1])))
     else:
         dims = [*roles.batch_sizes(data), *roles.joint_dims(data)]
         last = roles.aligned(t.stop, data, "The range t", dims)

@@ -32,6 +32,13 @@ class Padded:
         if not isinstance(data, Mapping):
             warn_of_samples(data := roles.correlator(data, ("config",)))
             return cls(data)
+        for label, array in data.items():
+            if not isinstance(array, xr.DataArray):
+                raise TypeError(
+                    f"{what} has a {type(array).__name__} for the ensemble {label!r}, and needs a "
+                    "DataArray over 'config', such as fit.corrfit.per_config().energy. For several "
+                    "variables on each ensemble, pass xr.DataTree.from_dict of the Datasets."
+                )
         arrays = {label: cls.of(array, what).data for label, array in data.items()}
         return cls(_joined(arrays, what), {_text(label): x for label, x in arrays.items()})
 

@@ -88,7 +88,8 @@ def test_chunks_and_a_cluster_give_the_eager_numbers():
     lazy = data.chunk(momentum=2, current=1, config=25, t=5).corrfit.joint_fit(FUNCTIONS, **FEW)
     assert lazy["vertex"]["matrix_element"].chunks is not None
     assert lazy.compute().identical(expected)
-    with Client(n_workers=1, threads_per_worker=1, dashboard_address=None, host="127.0.0.1"):
+    local = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
+    with Client(n_workers=1, threads_per_worker=1, host="127.0.0.1", **local):
         assert lazy.compute().identical(expected)
 
 

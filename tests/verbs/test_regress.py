@@ -208,7 +208,8 @@ def test_a_slow_ensemble_weighs_as_its_independent_configurations():
 def test_a_cluster_gives_the_eager_numbers():
     expected = continuum(padded(RHO), padded(PION), **FEW)
     lazy = continuum(padded(RHO).chunk(ensemble=2), padded(PION).chunk(config=40), **FEW)
-    with Client(n_workers=1, threads_per_worker=1, dashboard_address=None, host="127.0.0.1"):
+    local = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
+    with Client(n_workers=1, threads_per_worker=1, host="127.0.0.1", **local):
         xr.testing.assert_identical(lazy.compute(), expected)
 
 

@@ -19,6 +19,9 @@ IDENTITIES = ("config_label", "config_replica")
 BINS, SHIFTED = "xcorrfit_bin_size", "xcorrfit_bin_members"
 """Attributes of binned data. The second is a digest, if absent configurations shifted the bins."""
 
+BOOTSTRAP = "bootstrap of "
+"""Begins `SHIFTED` in data from bootstrap samples, whose labels name no configurations either."""
+
 DESCRIBED = "xcorrfit_configurations"
 """The attribute that holds `described` in a result that has no settings."""
 
@@ -34,13 +37,20 @@ def ranks(data: xr.DataArray | xr.Dataset) -> Ints:
 
 def ranks_of(index: pd.Index) -> Ints:
     keys: list[Any] = []
-    if index.dtype.kind in "iuf":
+    if index.dtype.kind in "iufmM":
         keys = [index.to_numpy()]
-    elif all(matches := [isinstance(x, str) and _NUMBERED.fullmatch(x) for x in index]):
+    elif all(
+        matches := [isinstance(x, str | bytes) and _NUMBERED.fullmatch(_text(x)) for x in index]
+    ):
         # Labels such as "a_1040" or "cfg1040": each stem is a series of its own.
         stems = pd.factorize(np.array([f"{x[1]} {x[3]}" for x in matches if x]))[0]
         keys = [[float(x[2]) for x in matches if x], stems]
     return np.lexsort(keys).argsort() if keys else np.arange(len(index))
+
+
+def _text(label: Any) -> str:
+    """h5py reads text as bytes."""
+    return label.decode(errors="backslashreplace") if isinstance(label, bytes) else str(label)
 
 
 def require_blocks(size: BlockSize, n_config: int) -> None:
@@ -56,7 +66,7 @@ def codes(labels: Array) -> Floats:
     if labels.dtype.kind in "iuf":
         return labels.astype(float)
     place, distinct = pd.factorize(labels.ravel())
-    own = [float(x) if isinstance(x, Real) else digest(str(x)) for x in distinct]
+    own = [float(x) if isinstance(x, Real) else digest(_text(x)) for x in distinct]
     return np.array([*own, np.nan])[place].reshape(labels.shape)
 
 
@@ -66,7 +76,7 @@ def identities(data: xr.DataArray) -> tuple[Array, dict[Hashable, xr.Variable]]:
     labels = index.to_numpy()
     replica = xr.Variable("config", np.full(len(labels), NO_REPLICA))
     if isinstance(index, pd.MultiIndex) or labels.dtype.kind not in "iuf":
-        labels = np.array([str(label) for label in labels])
+        labels = np.array([_text(label) for label in labels])
     if "replica" in data.coords:
         own = data["replica"].variable
         sizes = {"config": len(labels), **own.sizes}

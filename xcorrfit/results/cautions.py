@@ -109,9 +109,9 @@ WORDS: dict[Doubt, str | Callable[[Row], str]] = {
         "be too small and the p-value too low. Only more configurations mend that."
     ),
     Doubt.ENSEMBLES_CORRELATED: (
-        "results under different `ensemble` labels are plainly correlated, but were combined as "
-        "independent, so the error is wrong. If they share their configurations, give them one "
-        "label."
+        "results under different `ensemble` labels, or different labels of `config`, are plainly "
+        "correlated, but were combined as independent, so the error is wrong. If they share their "
+        "configurations, label them alike."
     ),
     Doubt.REJECTED: _rejection,
     Doubt.NO_ACCEPTABLE_FIT: _none_acceptable,

@@ -14,7 +14,7 @@ from xcorrfit.core.errors import independent
 from xcorrfit.core.errors.blocking import Memory
 from xcorrfit.core.errors.draws import digest
 from xcorrfit.core.errors.independent import Rows
-from xcorrfit.core.errors.influences import Influences, Part, correlated_ensembles
+from xcorrfit.core.errors.influences import Influences, Part, correlated_ensembles, misnumbered
 from xcorrfit.results import footprints, provenance
 from xcorrfit.results.footprints import Footprint
 from xcorrfit.results.sources import Numbers, Sources
@@ -177,9 +177,12 @@ def _unknown(new: Sequence[Export], earlier: Sequence[Export]) -> Iterator[str]:
     every = (*new, *earlier)
     labels = {float(digest(x.ensemble)): x.ensemble for own in every for x in own.footprints}
     fresh = {part.ensemble for export in new for part in export.parts}
-    for pair in correlated_ensembles(tuple(part for own in every for part in own.parts)):
+    parts = tuple(part for own in every for part in own.parts)
+    for pair in correlated_ensembles(parts):
         if fresh & {*pair}:
             yield footprints.correlated(pair, labels)
+    for ensemble in misnumbered(parts, sum(len(export.parts) for export in new)):
+        yield footprints.misnumbered(labels.get(ensemble, ""))
     seen: dict[str, Hashable] = {}
     for export in (*earlier, *new):
         for (label, configs), gvars in zip(export.chains, export.gvars, strict=False):

@@ -64,14 +64,15 @@ class JointNumbers(Numbers):
     def __init__(self, parts: Sequence[Numbers]) -> None:
         self.parts = parts
         super().__init__(parts[0].result)
-        names = names_in_fit({str(channel_of(part.result)): part.axes for part in parts})
+
+    def _covariance(self) -> Floats:
+        names = names_in_fit({str(channel_of(part.result)): part.axes for part in self.parts})
         rows = []
-        for part in parts:
-            whole = part.result["joint_covariance"]
-            whole = whole if "param" in whole.dims else whole.expand_dims("param")
-            own = whole.sel(param=layout.element_names(part.axes), joint_param=names)
-            rows.append(part.by_fit(own.variable, "param", "joint_param"))
-        self.covariance = np.concatenate(rows, axis=1)
+        for part in self.parts:
+            labels = layout.element_names(part.axes)
+            own = layout.selected(part.result, "joint_covariance", param=labels, joint_param=names)
+            rows.append(part.by_fit(own, "param", "joint_param"))
+        return np.concatenate(rows, axis=1)
 
     def flat(self, suffix: str, *core: str) -> Floats:
         return np.concatenate([part.flat(suffix, *core) for part in self.parts], axis=-1)

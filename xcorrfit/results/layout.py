@@ -100,9 +100,17 @@ def is_result(candidate: xr.Dataset) -> bool:
 def settings_of(result: xr.Dataset) -> dict[str, Any]:
     """The settings that made `result`."""
     if not isinstance(result, xr.Dataset) or not is_result(result):
+        advice = "Fit the data first, and keep the result's attrs."
+        if isinstance(result, xr.Dataset) and not result.variables:
+            advice = "It is empty, like the root of a tree: open the file with xr.open_datatree."
+        elif isinstance(result, xr.Dataset) and "effective_mass_err" in result:
+            raise ValueError(
+                "An effective mass is not a fit. Its .corrfit.per_config() is data again, which "
+                "can be fitted to 'constant', or combined with other such data by `jackknife`."
+            )
         raise ValueError(
             "This is not a result of xcorrfit: expected a Dataset with the attribute "
-            "'xcorrfit_settings'. Fit the data first, and keep the result's attrs."
+            f"'xcorrfit_settings'. {advice}"
         )
     if (version := int(result.attrs.get("xcorrfit_format", RESULT_FORMAT))) > RESULT_FORMAT:
         raise ValueError(
@@ -117,13 +125,20 @@ def axes_in(result: xr.Dataset) -> Axes:
     """The parameters that `result` holds. A dim that has been selected away keeps its label."""
     return {
         name: {
-            dim: np.atleast_1d(result[dim].values).tolist()
-            for dim in dims
-            if dim in result.coords or dim in result.dims
+            dim: np.atleast_1d(result[dim].values).tolist() for dim in _dims_now(result, name, dims)
         }
         for name, dims in settings_of(result)["parameters"].items()
         if name in result
     }
+
+
+def _dims_now(result: xr.Dataset, name: str, dims: Sequence[str]) -> list[str]:
+    """The dims that a parameter was made with, less those dropped, and under any new names."""
+    kept = [dim for dim in dims if dim in result.coords or dim in result.dims]
+    if len(kept) == len(dims) or "n_failed" not in result:
+        return kept
+    new = [str(x) for x in result[name].dims if x not in (*kept, *result["n_failed"].dims)]
+    return kept + new if len(kept + new) <= len(dims) else kept
 
 
 def elements(axes: Axes) -> Iterator[tuple[str, tuple[Any, ...]]]:
@@ -152,9 +167,21 @@ def flatten(result: xr.Dataset, axes: Axes, suffix: str = "") -> xr.Variable:
 
 def covariance_of(result: xr.Dataset, axes: Axes) -> xr.Variable:
     """The covariance of the parameters in `axes`, also if `squeeze` has taken its dims."""
-    names, whole = element_names(axes), result["covariance"]
-    whole = whole.expand_dims([dim for dim in ("param", "param2") if dim not in whole.dims])
-    return whole.sel(param=names, param2=names).variable
+    names = element_names(axes)
+    return selected(result, "covariance", param=names, param2=names)
+
+
+def selected(result: xr.Dataset, name: str, **labels: list[str]) -> xr.Variable:
+    """A covariance at these labels of its dims."""
+    try:
+        whole = result[name]
+        whole = whole.expand_dims([dim for dim in labels if dim not in whole.dims])
+        return whole.sel(labels).variable
+    except KeyError:
+        raise ValueError(
+            f"This result has no `{name}` for {labels['param']}. Keep that variable, and the "
+            "names and labels of the parameters' dims: select without drop=True."
+        ) from None
 
 
 def unflatten(

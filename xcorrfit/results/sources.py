@@ -1,7 +1,8 @@
 """Between the influences that results hold by label, and those of all their numbers in a row."""
 
+import contextlib
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +11,12 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
+from xcorrfit.core import linalg
 from xcorrfit.core.arrays import Array, Floats
 from xcorrfit.core.data.screening import alike
+from xcorrfit.core.errors import spread
 from xcorrfit.core.errors.draws import digest
-from xcorrfit.core.errors.influences import Influences, Part
+from xcorrfit.core.errors.influences import Influences, Part, require_whole
 from xcorrfit.engine import chains, roles
 from xcorrfit.results import layout
 from xcorrfit.results.rows import batch_of
@@ -25,12 +28,26 @@ KEYS = 2**52
 class Numbers:
     """The B x P numbers of one result, fit by fit."""
 
+    replicas: Mapping[complex, float] = {}
+    """By ensemble + i label: the replicas of its configurations, as other results name them."""
+
     def __init__(self, result: xr.Dataset) -> None:
         self.result, self.axes, self.batch = result, layout.axes_in(result), batch_of(result)
         self.settings = layout.settings_of(result)
         self.values, self.errors = self.flat(""), self.flat("_err")
-        self.covariance = self.by_fit(layout.covariance_of(result, self.axes), "param", "param2")
+        self.covariance = self._covariance()
         self.block_size = self.by_fit(layout.counted(result, "block_size", 1))
+
+    def _covariance(self) -> Floats:
+        """From the samples, if labels were dropped or changed and no longer find the stored one."""
+        sampled = all(f"{name}_samples" in self.result for name in self.axes)
+        with contextlib.suppress(*[ValueError] * sampled):
+            found = self.by_fit(layout.covariance_of(self.result, self.axes), "param", "param2")
+            differ = np.abs(linalg.diagonal(found) - self.errors**2) > 1e-4 * self.errors**2
+            if not (sampled and differ.any()):
+                return found
+        with np.errstate(all="ignore"):
+            return spread.covariance(self.flat("_samples", "sample"), self.errors)
 
     def by_fit(self, variable: xr.Variable, *core: str) -> Array:
         """(B, ...), with the dims `core` last."""
@@ -59,7 +76,9 @@ class Numbers:
         needed = {*chains.IDENTITIES, *(f"{name}_influence" for name in self.axes)}
         if not needed <= set(self.result.data_vars):
             return False
-        known = np.isfinite(self.flat("_influence", "config")).any(axis=(1, 2))
+        influence = self.flat("_influence", "config")
+        require_whole(linalg.transpose(influence))
+        known = np.isfinite(influence).any(axis=(1, 2))
         return bool((known | np.isnan(self.values).all(axis=1)).all())
 
     def identities(self) -> Floats:
@@ -67,10 +86,33 @@ class Numbers:
         derived = "config_ensemble" in self.result
         ensemble = self.result["config_ensemble"] if derived else roles.ensemble_keys(self.result)
         parts = (ensemble, self.result["config_replica"], self.result["config_label"])
-        return np.stack([self.by_fit(xr.as_variable(x), "config") for x in parts], 1, dtype=float)
+        found = np.stack([self.by_fit(xr.as_variable(x), "config") for x in parts], 1, dtype=float)
+        if self.replicas:
+            unnamed = found[:, 1] == chains.NO_REPLICA
+            keys = (found[:, 0] + 1j * found[:, 2])[unnamed].tolist()
+            found[:, 1][unnamed] = [self.replicas.get(key, chains.NO_REPLICA) for key in keys]
+        return found
 
     def names(self) -> dict[float, str]:
         return names_in(self.result, self.settings)
+
+
+def share_replicas(results: Sequence[Numbers]) -> None:
+    """A configuration without a replica takes that of the only one that has its label."""
+    replicas = np.concatenate([x.result["config_replica"].values.ravel() for x in results])
+    if (
+        not (replicas == chains.NO_REPLICA).any()
+        or np.nanmax(abs(replicas - chains.NO_REPLICA)) == 0
+    ):
+        return
+    every = pd.DataFrame(
+        np.concatenate([linalg.transpose(x.identities()).reshape(-1, 3) for x in results])
+    )
+    named = every[every[1] != chains.NO_REPLICA].dropna().drop_duplicates()
+    sole = named.drop_duplicates([0, 2], keep=False).to_numpy().tolist()
+    found = {ensemble + 1j * label: replica for ensemble, replica, label in sole}
+    for numbers in results:
+        numbers.replicas = found
 
 
 def names_in(result: xr.Dataset, settings: dict[str, Any]) -> dict[float, str]:

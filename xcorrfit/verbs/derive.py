@@ -11,7 +11,7 @@ import xarray as xr
 
 from xcorrfit.core.arrays import Array
 from xcorrfit.core.doubts import BITS, Doubt
-from xcorrfit.core.errors.influences import correlated_ensembles
+from xcorrfit.core.errors.influences import correlated_ensembles, misnumbered
 from xcorrfit.engine.progress import computed
 from xcorrfit.results import footprints, layout, propagating, provenance, sources
 from xcorrfit.results.doubts import doubts_of
@@ -104,6 +104,7 @@ class _Derivation:
 
     def _by_influences(self) -> propagating.Spread:
         function, shared = self.function, None
+        sources.share_replicas(function.results)
         every = [own for x in function.results for own in footprints.footprints(x)]
         for why in footprints.mismatches(every):
             raise ValueError(why)
@@ -130,6 +131,9 @@ class _Derivation:
     def _check_ensembles(self, inputs: Sources, outputs: Sources) -> None:
         width = self.function.values.shape[1]
         units = {x.ensemble: x.rows[::width] // width for x in outputs.influences.parts}
+        for ensemble in misnumbered([x for x in inputs.influences.parts if x.ensemble in units]):
+            warnings.warn(footprints.misnumbered(inputs.names.get(ensemble, "")), stacklevel=5)
+            self.doubts[units[ensemble]] |= BITS(Doubt.ENSEMBLES_CORRELATED)
         if sum(map(len, units.values())) == len({x for own in units.values() for x in own}):
             return  # no value rests on two
         for pair in correlated_ensembles(inputs.influences.parts):

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from xcorrfit.engine import marks, roles
+from xcorrfit.engine import chains, marks, roles
 from xcorrfit.engine.campaigns import Correlators, transform
 from xcorrfit.engine.resampled import stretched
 
@@ -21,4 +21,5 @@ def _from_bootstrap(data: xr.DataArray) -> xr.DataArray:
     if marks.holds_samples(roles.correlator(data, ("config",))):
         raise ValueError("This data holds jackknife samples. Call .corrfit.from_jackknife().")
     widened, _ = stretched(data, np.sqrt, "A bootstrap needs at least 2 samples")
+    widened.attrs[chains.SHIFTED] = f"{chains.BOOTSTRAP}{data.sizes['config']}"
     return marks.passed_on(data, widened, sure=True)

@@ -16,6 +16,7 @@ from xcorrfit.core.data.screening import alike
 from xcorrfit.core.doubts import OF_ONE_FIT, Doubt
 from xcorrfit.core.errors.blocking import covariance_in_blocks
 from xcorrfit.core.errors.draws import Draws
+from xcorrfit.core.errors.influences import require_whole
 from xcorrfit.core.symptoms import ACCEPTABLE
 from xcorrfit.engine import chains, marks
 from xcorrfit.engine.batches import map_batches
@@ -151,6 +152,7 @@ class _Values:
             )
             for name, x in inputs.items()
         }
+        require_whole(own["influence"])
         present: Mask = np.isfinite(own["influence"])
         found = np.full(present.shape, np.nan)
         for group in alike(present, own["replica"]):

@@ -3,7 +3,7 @@
 Two numbers are correlated through the sources that they share, however each was found.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -63,7 +63,8 @@ class Influences:
                 rows = (np.unique(own.indices // width)[:, None] * width + np.arange(width)).ravel()
                 own = own.tocsr()[rows]
                 sizes = np.maximum(extreme(own, part.block_size), 1).astype(np.intp)
-                parts.append(replace(part, rows=rows, values=own @ part.values, block_size=sizes))
+                values = _centred(own @ part.values)
+                parts.append(replace(part, rows=rows, values=values, block_size=sizes))
         return Influences(tuple(parts), slopes @ self.external, self.keys)
 
     def covariance(self, width: int, *, follow: bool = False) -> tuple[Floats, Ints]:
@@ -104,6 +105,23 @@ class Influences:
         return found * (errors / np.sqrt(np.where(squares > 0, squares, np.inf)))[:, None]
 
 
+def _centred(values: Floats) -> Floats:
+    """Influences sum to zero, and must still do so where they cancel down to their rounding."""
+    used = values != 0
+    return values - used * (values.sum(axis=1) / np.maximum(used.sum(axis=1), 1))[:, None]
+
+
+def require_whole(influence: Floats) -> None:
+    """Those of a number (..., N) sum to zero, unless some have been selected away."""
+    total, squares = np.nansum(influence, axis=-1), np.nansum(influence**2, axis=-1)
+    if (total**2 > 1e-8 * squares).any():
+        raise ValueError(
+            "This result has lost some of its configurations since the fit, which would give wrong "
+            "errors. A selection along its dim 'config' does that, and so does an inner join. Use "
+            "xr.concat(..., join='outer'); to leave configurations out, select them before fitting."
+        )
+
+
 def extreme(pattern: sparse.csr_array, values: Floats | Ints) -> Floats:
     """For each row of `pattern`, the largest of `values` among its columns, or minus infinity."""
     found = np.full(pattern.shape[0], -np.inf)
@@ -142,3 +160,39 @@ def correlated_ensembles(parts: tuple[Part, ...]) -> list[tuple[float, float]]:
     tested = (owner < owner[:, None]) & (count >= 10)
     found = np.argwhere(tested & (r > 0.5) & (score > stats.norm.isf(1e-4 / (1 + tested.sum()))))
     return list(dict.fromkeys((owner[j].item(), owner[i].item()) for i, j in found))
+
+
+def misnumbered(parts: Sequence[Part], fresh: int | None = None) -> list[float]:
+    """Ensembles on which two numbers are plainly correlated by position, and not by label.
+
+    One of the two must be in the first `fresh` parts.
+    """
+    alike_in_size: dict[tuple[float, int], dict[bytes, tuple[int, Part]]] = {}
+    for place, part in enumerate(parts):
+        present: Mask = part.values != 0
+        for rows in alike(present):
+            used = present[rows[0]]
+            values, label = part.values[np.ix_(rows[:16], used)], part.label[used]
+            own = Part(0, part.replica[used], label, rows[:16], values, part.block_size[rows[:16]])
+            known = alike_in_size.setdefault((part.ensemble, len(label)), {})
+            known.setdefault(label.tobytes() + own.replica.tobytes(), (place, own))
+    found = []
+    for (ensemble, count), known in alike_in_size.items():
+        if len(known) < 2 or count == 0:
+            continue
+        places = [place for place, _ in known.values()]
+        each = tuple(replace(x, ensemble=n) for n, (_, x) in enumerate(known.values()))
+        lined_up = [replace(x, replica=np.zeros(count), label=np.arange(count * 1.0)) for x in each]
+        pairs = {*correlated_ensembles(tuple(lined_up))} - {*correlated_ensembles(each)}
+        for first, second in ((int(i), int(j)) for i, j in pairs):
+            new = fresh is None or min(places[first], places[second]) < fresh
+            if new and not _neighbours(each[first], each[second]):
+                found.append(ensemble)
+    return list(dict.fromkeys(found))
+
+
+def _neighbours(first: Part, second: Part) -> bool:
+    """Whether the two take turns along an autocorrelated chain, which blocks allow for."""
+    low, high = np.sort([first.label, second.label], axis=0)
+    turns = (low < high).all() and (high[:-1] < low[1:]).all()
+    return bool(turns and max(first.block_size.max(), second.block_size.max()) > 1)

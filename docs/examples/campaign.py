@@ -54,7 +54,7 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     if arguments.simulate:
         simulate(arguments.folder)
-    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with Client(arguments.scheduler) if arguments.scheduler else Client(**local):
         result = fit(arguments.folder).compute()
     result.corrfit.table().to_csv(arguments.folder / "masses.csv", index=False)

@@ -127,7 +127,7 @@ def _on_workers(name, work):
 
     times, found = [], []
     for count in (1, 2):
-        local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+        local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
         with Client(n_workers=count, worker_dashboard_address="127.0.0.1:0", **local):
             times += best_of(lambda: found.append(np.asarray(work())), repeats=2)
     np.testing.assert_array_equal(found[0], found[-1])

@@ -52,10 +52,14 @@ def test_lsqfits_answers(run, folder, line, energy, error, chi2, dof):
 
 def test_autocorrelated_data_is_told_which_flag_to_give(run, folder):
     line = f"fit {folder}/hadron-pion.nc -f cosh -t 12:24 --n-calibration 50"
-    assert "--bin" in run(line).stdout
-    assert "--bin" not in run(f"{line} --bin 40").stdout
+    assert "allows for autocorrelation" in run(line).stdout
+    assert "--bin" not in run(line).stdout
+    assert "--bin" in run(f"{line} --errors jackknife").stdout
+    assert "--bin" not in run(f"{line} --errors jackknife --bin 60").stdout
 
 
 def test_a_table_that_leaves_its_value_open_says_what_to_type(run, folder):
-    advice = run.error(f"info {folder}/corr_pure.dat").partition("as in ")[2].partition(", ")[0]
+    error = run.error(f"info {folder}/corr_pure.dat")
+    advice = error.partition("With ")[2].partition(" each")[0]
+    assert "columns=" not in error
     assert "(config 393, t 44)" in run(f"info {folder}/corr_pure.dat {advice}").stdout

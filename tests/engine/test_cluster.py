@@ -20,7 +20,7 @@ FEW = {"n_calibration": 50}
 
 @pytest.fixture(scope="module")
 def client():
-    local = {"host": "127.0.0.1", "dashboard_address": None, "set_as_default": False}
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "set_as_default": False}
     with Client(n_workers=2, threads_per_worker=1, processes=True, **local) as started:
         yield started
 

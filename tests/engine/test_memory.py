@@ -76,7 +76,7 @@ data.expand_dims(channel=100).corrfit.fit("cosh", n_calibration=10**6)
 @pytest.mark.xdist_group("cluster")
 def test_a_chunk_too_large_for_its_worker_is_refused_even_if_it_was_planned_first():
     early = large(DATA.chunk())
-    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with Client(n_workers=1, memory_limit="400MiB", **local):
         with pytest.raises(MemoryError, match=r"One chunk.*largest worker has 400.00 MiB"):
             large(DATA.chunk())

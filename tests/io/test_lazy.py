@@ -81,7 +81,7 @@ def test_on_a_cluster(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     paths = [write(tmp_path / name).name for name in ("a.h5", "a.nc")]
     dataset = xr.Dataset({name: read(name, chunks={"config": 5}) for name in paths})
-    options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(**options) as cluster, Client(cluster):
         for gather in (0, 2**28):
             monkeypatch.setattr(writing, "GATHER_BYTES", gather)

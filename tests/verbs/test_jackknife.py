@@ -52,6 +52,12 @@ def test_samples_that_have_lost_members_are_refused(thinned, chunked):
         thinned(DATA.chunk() if chunked else DATA).corrfit.from_jackknife()
 
 
+def test_samples_of_two_jackknives_are_warned_of():
+    joined = xr.concat([x.corrfit.jackknife() for x in (DATA[:10], DATA[10:])], "config")
+    with pytest.warns(UserWarning, match="made 10 samples, and there are 24"):
+        joined.corrfit.from_jackknife()
+
+
 def test_members_may_be_lost_to_nan_but_padding_is_no_loss():
     both = xr.Dataset({"a": DATA, "b": DATA[:12]}).corrfit.jackknife()
     with pytest.raises(ValueError, match="made 24 samples, and only 12"):

@@ -30,7 +30,7 @@ _CALLS = {
     r"needs draws, and n_calibration=(\S+)\.": r"needs draws, and --n-calibration is \1.",
 }
 _ARGUMENT = re.compile(
-    r"(?<![\w/'-])(?<!\w\()(?P<name>[a-z_]{3,})=(?:(?P<value>\('[^()]*\)|'[^']*'|\d+\b)|(?=[\s,.)]|$))"
+    r"(?<![\w/'-])(?<!\w\()(?P<name>[a-z_]{3,})=(?:(?P<value>\('[^()]*\)|'[^']*'|\d+\b)|(?=[\s,.:)]|$))"
 )
 # In a summary, t_min=5 names a fit, and is no advice.
 _LABELS = ("t_min", "t_max")

@@ -34,7 +34,7 @@ def rescaled(data: xr.DataArray, *, inverse: bool) -> xr.DataArray:
     if count.chunks is None:
         counts = [int(x) for x in np.unique(count.values) if x > 1] or counts
     if inverse:
-        _require_whole(data, counts[-1])
+        _require_whole(data, counts)
     else:
         result.attrs |= {"xcorrfit_samples": "jackknife", f"{_MEMBERS}{counts[0]}": 1}
     # Samples that nobody had marked as such were compared with far too small errors.
@@ -57,12 +57,19 @@ def stretched(
     return data.copy(data=scaled.transpose(*data.dims).data).drop_encoding(), count
 
 
-def _require_whole(data: xr.DataArray, count: int) -> None:
+def _require_whole(data: xr.DataArray, counts: list[int]) -> None:
     names = [str(name) for name in data.attrs if str(name).startswith(_MEMBERS)]
-    if (made := max((int(name.removeprefix(_MEMBERS)) for name in names), default=0)) > count:
+    if (made := max((int(name.removeprefix(_MEMBERS)) for name in names), default=0)) > counts[-1]:
         raise ValueError(
-            f"jackknife made {made} samples, and only {count} are left, which would give wrong "
-            "errors. A selection loses some, and so does arithmetic with data on other "
+            f"jackknife made {made} samples, and only {counts[-1]} are left, which would give "
+            "wrong errors. A selection loses some, and so does arithmetic with data on other "
             "configurations. Select the common ones before jackknife: a, b = xr.align(a, b). If "
             "these are all the samples of a smaller ensemble, call .drop_attrs() first."
+        )
+    if 0 < made < counts[0]:
+        warnings.warn(
+            f"jackknife made {made} samples, and there are {counts[0]}. If the samples of several "
+            "chains were joined along config, the errors will be wrong: call from_jackknife on "
+            "each, and join those.",
+            stacklevel=2,
         )

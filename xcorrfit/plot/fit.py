@@ -174,7 +174,7 @@ def _verdict(fit: xr.Dataset, *, alone: bool = True) -> str:
     if failure := wording.failure(fit):
         return f"The fit {failure}"
     if words := verdicts.in_words(fit):
-        verdict = words["verdict"].item().replace("_", " ")
+        verdict = str(words["verdict"].values).replace("_", " ")
         return wording.joined(series.Quantity.of(fit, None).equation(fit), verdict, by=",   ")
     p_value = float(fit["p_value"])
     bound = at_floor(p_value, layout.settings_of(fit)["n_calibration"], int(fit.get("n_failed", 0)))

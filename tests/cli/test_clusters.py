@@ -6,7 +6,7 @@ import pytest
 from distributed import LocalCluster
 
 import xcorrfit
-from xcorrfit.engine import progress
+from xcorrfit.engine.running import progress
 
 pytestmark = pytest.mark.xdist_group("cluster")
 FIT = "fit all.nc -f cosh --n-calibration 50"

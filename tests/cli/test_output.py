@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from xcorrfit.engine import progress
+from xcorrfit.engine.running import progress
 
 FIT = "--period 64 -f cosh -t 14:24 --n-calibration 50"
 

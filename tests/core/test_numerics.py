@@ -8,7 +8,7 @@ from scipy import stats
 
 from xcorrfit.core import linalg
 from xcorrfit.core.errors import tails
-from xcorrfit.results.printing import compact
+from xcorrfit.results.display.printing import compact
 
 
 @pytest.mark.parametrize("size", [1, 3, 8])

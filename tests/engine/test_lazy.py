@@ -14,7 +14,7 @@ from xarray.backends.netCDF4_ import NetCDF4ArrayWrapper
 
 import xcorrfit
 from tests.naive import HESSIAN
-from xcorrfit.engine import progress
+from xcorrfit.engine.running import progress
 
 DATA = xcorrfit.synthetic(
     24, t=range(32), period=32, operators=3, ensembles=4, energies=(0.35, 0.9)

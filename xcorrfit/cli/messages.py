@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from xcorrfit.results.printing import printable
+from xcorrfit.results.display.printing import printable
 
 COMMAND, TITLE = "xcorrfit.command", "xcorrfit.title"
 """Keys of a context's `meta`: what the user typed, and a name for the analysis."""

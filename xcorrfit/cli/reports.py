@@ -18,9 +18,10 @@ from xcorrfit.cli.sources import Source
 from xcorrfit.io import stand_ins
 from xcorrfit.io.output import write_text
 from xcorrfit.io.write import write_csv, write_netcdf
-from xcorrfit.results import layout, notes
-from xcorrfit.results.printing import printable, unused
-from xcorrfit.results.rows import batch_of, rows_of
+from xcorrfit.results import layout
+from xcorrfit.results.display import notes
+from xcorrfit.results.display.printing import printable, unused
+from xcorrfit.results.display.rows import batch_of, rows_of
 from xcorrfit.results.trees import results_in
 from xcorrfit.version import __version__
 

@@ -11,7 +11,7 @@ from xcorrfit import verbs
 from xcorrfit.cli import clusters, figures, loading, messages, reports, sources
 from xcorrfit.cli.reports import Report, Result
 from xcorrfit.engine.campaigns import Data
-from xcorrfit.engine.progress import computed
+from xcorrfit.engine.running.progress import computed
 from xcorrfit.io.output import write_text
 from xcorrfit.registry.notation import parse
 from xcorrfit.reporting.page import page

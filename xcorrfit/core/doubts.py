@@ -13,7 +13,7 @@ _NONE = BITS(0)
 class Doubt(IntFlag):
     """The bits of a result's `warnings`. They are saved in files: append, never renumber.
 
-    Each has its words in `results.cautions`, and a row in docs/results.md.
+    Each has its words in `results.display.cautions`, and a row in docs/results.md.
     """
 
     AUTOCORRELATION_IGNORED = 1

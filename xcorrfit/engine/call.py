@@ -17,10 +17,10 @@ from xcorrfit.core.protocols import Curve
 from xcorrfit.core.solving import formula
 from xcorrfit.core.solving.priors import Row
 from xcorrfit.engine import chains, coordinates, parameters, roles
-from xcorrfit.engine.batches import Inputs
 from xcorrfit.engine.options import BY_PARAMETER, Options
-from xcorrfit.engine.progress import Progress
 from xcorrfit.engine.resampled import warn_of_samples
+from xcorrfit.engine.running.batches import Inputs
+from xcorrfit.engine.running.progress import Progress
 from xcorrfit.engine.selection import Selection
 from xcorrfit.registry.lookup import Named
 

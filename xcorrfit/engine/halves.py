@@ -11,7 +11,7 @@ from xcorrfit.core.arrays import Array
 from xcorrfit.core.data.agreement import Agreement
 from xcorrfit.core.doubts import Doubt
 from xcorrfit.engine import marks, roles
-from xcorrfit.engine.batches import map_batches
+from xcorrfit.engine.running.batches import map_batches
 
 
 @dataclass(frozen=True)

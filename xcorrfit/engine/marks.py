@@ -20,7 +20,7 @@ import xarray as xr
 
 from xcorrfit.core.arrays import Array
 from xcorrfit.core.doubts import BITS, Doubt
-from xcorrfit.engine.batches import map_batches
+from xcorrfit.engine.running.batches import map_batches
 
 NAME = "xcorrfit_doubts"
 

@@ -16,8 +16,15 @@ from xcorrfit.core.data.points import Points, select
 from xcorrfit.core.data.screening import Grid
 from xcorrfit.core.kernel import Outputs
 from xcorrfit.engine import chains, ranges, roles
-from xcorrfit.engine.batches import Inputs, Kernel, batch_chunks, is_lazy, map_batches, result_bytes
-from xcorrfit.engine.memory import require_memory
+from xcorrfit.engine.running.batches import (
+    Inputs,
+    Kernel,
+    batch_chunks,
+    is_lazy,
+    map_batches,
+    result_bytes,
+)
+from xcorrfit.engine.running.memory import require_memory
 
 OnError = Literal["raise", "flag"] | None
 

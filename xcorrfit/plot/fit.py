@@ -14,7 +14,7 @@ from xcorrfit.engine.campaigns import Data
 from xcorrfit.engine.choices import Function
 from xcorrfit.plot import canvas, regression, series, wording
 from xcorrfit.results import layout, verdicts
-from xcorrfit.results.printing import at_floor
+from xcorrfit.results.display.printing import at_floor
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -15,7 +15,7 @@ from xcorrfit.engine import roles
 from xcorrfit.engine.campaigns import Campaign
 from xcorrfit.plot import canvas, series, wording
 from xcorrfit.results import layout
-from xcorrfit.results.printing import compact
+from xcorrfit.results.display.printing import compact
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,7 +12,7 @@ from xcorrfit.core.data.points import spell_element
 from xcorrfit.engine import roles
 from xcorrfit.engine.campaigns import Data, holds_result
 from xcorrfit.engine.ground_state.findings import Verdict
-from xcorrfit.engine.progress import computed
+from xcorrfit.engine.running.progress import computed
 from xcorrfit.plot import wording
 from xcorrfit.results import layout
 

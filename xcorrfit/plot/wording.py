@@ -9,8 +9,8 @@ import xarray as xr
 from xcorrfit.core.doubts import named
 from xcorrfit.core.status import Status
 from xcorrfit.plot.canvas import matplotlib
+from xcorrfit.results.display.printing import compact, printable
 from xcorrfit.results.doubts import doubts_of
-from xcorrfit.results.printing import compact, printable
 
 _SYMBOLS = {"chi2": r"$\chi^2$", "p_value": "$p$", "p_value_naive": "naive $p$"}
 _TEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", **{c: rf"\{c}" for c in "$%&#_{}"}}

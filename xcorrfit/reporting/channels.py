@@ -12,10 +12,10 @@ import xarray as xr
 from xcorrfit import verbs
 from xcorrfit.engine import roles
 from xcorrfit.engine.campaigns import nodes_of
-from xcorrfit.engine.progress import computed
+from xcorrfit.engine.running.progress import computed
 from xcorrfit.results import layout
+from xcorrfit.results.display.rows import batch_of
 from xcorrfit.results.joint import channel_of, fits_among
-from xcorrfit.results.rows import batch_of
 from xcorrfit.results.trees import results_in
 from xcorrfit.verbs.average import SCANNED
 

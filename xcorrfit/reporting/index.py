@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from xcorrfit.results.display.markup import Markup, tag
+from xcorrfit.results.display.rows import MASKED
 from xcorrfit.results.display.synopsis import Synopsis
-from xcorrfit.results.rows import MASKED
 
 _GRAVITIES = (
     *("failed", "with warnings", "with an upper bound", "with no signal"),

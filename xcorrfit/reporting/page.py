@@ -13,12 +13,12 @@ from xcorrfit.reporting import settings
 from xcorrfit.reporting.channels import Node, channels_of, groups_of
 from xcorrfit.reporting.index import Entry, index, tally
 from xcorrfit.reporting.sections import Section
-from xcorrfit.results import notes
+from xcorrfit.results.display import notes
 from xcorrfit.results.display.markup import Content, Markup, tag
+from xcorrfit.results.display.printing import printable
+from xcorrfit.results.display.rows import rows_from
 from xcorrfit.results.display.synopsis import listing
 from xcorrfit.results.joint import channel_of
-from xcorrfit.results.printing import printable
-from xcorrfit.results.rows import rows_from
 from xcorrfit.verbs.summary import synopsis_of
 from xcorrfit.version import __version__
 

@@ -10,9 +10,9 @@ from xcorrfit.reporting.channels import Node
 from xcorrfit.reporting.chart import Chart
 from xcorrfit.reporting.pictures import chains, fits, masses, ratios, scans
 from xcorrfit.results.display.markup import Content, Markup, tag
+from xcorrfit.results.display.rows import rows_from
 from xcorrfit.results.display.synopsis import Synopsis, listing, note
 from xcorrfit.results.joint import channel_of
-from xcorrfit.results.rows import rows_from
 from xcorrfit.verbs.summary import synopsis_of
 
 _KINDS = {"Failed": "failed", "Warning": "warning"}

@@ -7,8 +7,8 @@ import xarray as xr
 
 from xcorrfit.core.arrays import Array, Floats
 from xcorrfit.results import layout
-from xcorrfit.results.rows import Rows
-from xcorrfit.results.sources import Numbers
+from xcorrfit.results.combining.sources import Numbers
+from xcorrfit.results.display.rows import Rows
 
 
 def channel_of(result: xr.Dataset) -> str | None:

@@ -14,7 +14,7 @@ from xcorrfit.core.data.points import spell_element
 from xcorrfit.engine import roles
 from xcorrfit.engine.ground_state.findings import ALTERNATIONS, NAMES, Findings, Reason, Verdict
 from xcorrfit.results import layout
-from xcorrfit.results.printing import compact
+from xcorrfit.results.display.printing import compact
 
 _REASONS = {
     Reason.NO_PLATEAU: (

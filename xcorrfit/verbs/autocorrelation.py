@@ -13,9 +13,9 @@ from xcorrfit.core.data.screening import Broadcast, alike
 from xcorrfit.core.errors.gamma import gamma_method
 from xcorrfit.core.kernel import Outputs, allocate
 from xcorrfit.engine import chains, roles
-from xcorrfit.engine.batches import map_batches
 from xcorrfit.engine.campaigns import Data, analyse, tree_for_campaign
 from xcorrfit.engine.resampled import warn_of_samples
+from xcorrfit.engine.running.batches import map_batches
 
 
 @tree_for_campaign

@@ -17,9 +17,10 @@ from xcorrfit.core.errors.draws import Draws, digest
 from xcorrfit.core.kernel import PER_ENSEMBLE, Outputs
 from xcorrfit.core.status import ADVICE, FitError, Status
 from xcorrfit.engine import roles
-from xcorrfit.engine.batches import map_batches
 from xcorrfit.engine.chains import IDENTITIES
-from xcorrfit.results import layout, provenance
+from xcorrfit.engine.running.batches import map_batches
+from xcorrfit.results import layout
+from xcorrfit.results.combining import provenance
 from xcorrfit.results.doubts import doubts_of
 from xcorrfit.results.trees import Results, results_in
 

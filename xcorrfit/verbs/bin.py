@@ -11,9 +11,9 @@ from xcorrfit.core.arguments import one_of, whole_number
 from xcorrfit.core.arrays import Array, Ints, Mask
 from xcorrfit.core.errors.draws import digest
 from xcorrfit.engine import marks, roles
-from xcorrfit.engine.batches import map_batches
 from xcorrfit.engine.campaigns import Correlators, transform
 from xcorrfit.engine.chains import BINS, SHIFTED, ranks
+from xcorrfit.engine.running.batches import map_batches
 
 Remainder = Literal["warn", "drop", "raise"]
 

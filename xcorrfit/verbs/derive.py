@@ -12,12 +12,13 @@ import xarray as xr
 from xcorrfit.core.arrays import Array
 from xcorrfit.core.doubts import BITS, Doubt
 from xcorrfit.core.errors.influences import correlated_ensembles, misnumbered
-from xcorrfit.engine.progress import computed
-from xcorrfit.results import footprints, layout, propagating, provenance, sources
+from xcorrfit.engine.running.progress import computed
+from xcorrfit.results import layout
+from xcorrfit.results.combining import footprints, propagating, provenance, sources
+from xcorrfit.results.combining.evaluating import Function
+from xcorrfit.results.combining.sources import Numbers, Sources
 from xcorrfit.results.doubts import doubts_of
-from xcorrfit.results.evaluating import Function
 from xcorrfit.results.joint import channel_of, fits_among
-from xcorrfit.results.sources import Numbers, Sources
 from xcorrfit.results.trees import results_in
 
 

@@ -27,10 +27,10 @@ from xcorrfit.core.kernel import Outputs, allocate
 from xcorrfit.core.masses import effective_masses
 from xcorrfit.core.status import ADVICE, FitError, Status
 from xcorrfit.engine import chains, marks, roles
-from xcorrfit.engine.batches import map_batches
 from xcorrfit.engine.campaigns import Data, Member, analyse, tree_for_campaign
 from xcorrfit.engine.options import Period, checked_block_size
 from xcorrfit.engine.resampled import warn_of_samples
+from xcorrfit.engine.running.batches import map_batches
 from xcorrfit.results import layout
 
 Form = Literal["log", "cosh", "sinh"]

@@ -11,9 +11,9 @@ from xcorrfit.core.arrays import Array, Floats, Mask
 from xcorrfit.core.doubts import Doubt
 from xcorrfit.core.status import FitError, Status
 from xcorrfit.engine import marks, roles
-from xcorrfit.engine.batches import map_batches
 from xcorrfit.engine.campaigns import Correlators, transform
 from xcorrfit.engine.halves import hermitian_doubts, square
+from xcorrfit.engine.running.batches import map_batches
 from xcorrfit.engine.selection import OnError
 
 

@@ -18,8 +18,8 @@ from xcorrfit.engine.ground_state.findings import Wishes
 from xcorrfit.engine.ground_state.priors import row_of
 from xcorrfit.engine.ground_state.task import GroundStates
 from xcorrfit.engine.options import Period, Rng, options_for
-from xcorrfit.engine.progress import Progress
 from xcorrfit.engine.resampled import warn_of_samples
+from xcorrfit.engine.running.progress import Progress
 from xcorrfit.engine.selection import OnError, Selection
 from xcorrfit.functions.exponentials import Exp
 from xcorrfit.registry.lookup import resolve

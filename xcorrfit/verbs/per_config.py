@@ -19,8 +19,9 @@ from xcorrfit.core.errors.draws import Draws
 from xcorrfit.core.errors.influences import require_whole
 from xcorrfit.core.symptoms import ACCEPTABLE
 from xcorrfit.engine import chains, marks
-from xcorrfit.engine.batches import map_batches
-from xcorrfit.results import layout, sources
+from xcorrfit.engine.running.batches import map_batches
+from xcorrfit.results import layout
+from xcorrfit.results.combining import sources
 from xcorrfit.results.doubts import doubts_of
 from xcorrfit.results.trees import Results
 

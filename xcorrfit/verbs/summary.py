@@ -7,13 +7,14 @@ import numpy as np
 import xarray as xr
 
 from xcorrfit.core.data.points import spell_element
-from xcorrfit.results import layout, notes, verdicts
-from xcorrfit.results.cautions import Row
+from xcorrfit.results import layout, verdicts
+from xcorrfit.results.display import notes
+from xcorrfit.results.display.cautions import Row
 from xcorrfit.results.display.masses import holds_masses, masses_synopsis
+from xcorrfit.results.display.printing import at_floor, compact, printable, unused
+from xcorrfit.results.display.rows import MASKED, Rows, batch_of, rows_of
 from xcorrfit.results.display.synopsis import Summary, Synopsis
 from xcorrfit.results.joint import channel_of, fits_among, labels_of
-from xcorrfit.results.printing import at_floor, compact, printable, unused
-from xcorrfit.results.rows import MASKED, Rows, batch_of, rows_of
 
 _STATES = ("state", "initial", "final")
 _IN_FULL = {"p": "p_value", "N": "n_config"}

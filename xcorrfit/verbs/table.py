@@ -4,8 +4,8 @@ import pandas as pd
 import xarray as xr
 
 from xcorrfit.results.display.masses import holds_masses, masses_table
-from xcorrfit.results.printing import unused
-from xcorrfit.results.rows import COLUMNS, rows_of
+from xcorrfit.results.display.printing import unused
+from xcorrfit.results.display.rows import COLUMNS, rows_of
 
 
 def table(result: xr.Dataset | xr.DataTree) -> pd.DataFrame:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xcorrfit.engine.progress import computed
+from xcorrfit.engine.running.progress import computed
 from xcorrfit.extras import require
-from xcorrfit.results import notes
-from xcorrfit.results.exporting import Exporter
+from xcorrfit.results.combining.exporting import Exporter
+from xcorrfit.results.combining.sources import Numbers
+from xcorrfit.results.display import notes
 from xcorrfit.results.joint import joined, parted
-from xcorrfit.results.sources import Numbers
 from xcorrfit.results.trees import results_in
 
 

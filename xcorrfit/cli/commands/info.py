@@ -10,7 +10,7 @@ import numpy as np
 from xcorrfit import verbs
 from xcorrfit.cli import loading, messages, options, reports, sources
 from xcorrfit.io.read import Inspection
-from xcorrfit.results.printing import printable
+from xcorrfit.results.display.printing import printable
 
 
 @click.command(cls=messages.Command)

@@ -16,7 +16,6 @@ from xcorrfit.core.errors.draws import digest
 from xcorrfit.core.kernel import Job
 from xcorrfit.core.solving import regression
 from xcorrfit.engine import chains, coordinates, parameters, ranges, roles
-from xcorrfit.engine.batches import Inputs
 from xcorrfit.engine.call import Terms, job_of, work_of
 from xcorrfit.engine.joining import separations
 from xcorrfit.engine.options import BY_PARAMETER, Options
@@ -25,6 +24,7 @@ from xcorrfit.engine.regressing.arguments import Arguments
 from xcorrfit.engine.regressing.ensembles import Padded
 from xcorrfit.engine.regressing.gathering import Gathering
 from xcorrfit.engine.regressing.points import Arrangement
+from xcorrfit.engine.running.batches import Inputs
 from xcorrfit.engine.selection import configurations_of, namer_for, run_within_memory
 from xcorrfit.registry.lookup import Named
 

@@ -15,7 +15,7 @@ from xcorrfit.reporting.channels import Node
 from xcorrfit.reporting.chart import Chart, Panel
 from xcorrfit.reporting.pictures.curves import curves_of
 from xcorrfit.results.display.markup import Markup, tag
-from xcorrfit.results.printing import compact
+from xcorrfit.results.display.printing import compact
 
 _MOST = 250  # points in a line
 

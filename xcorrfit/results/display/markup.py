@@ -4,7 +4,7 @@ import html
 from collections.abc import Iterable
 from typing import TypeAlias
 
-from xcorrfit.results.printing import printable
+from xcorrfit.results.display.printing import printable
 
 
 class Markup(str):

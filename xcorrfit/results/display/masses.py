@@ -7,10 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from xcorrfit.core.doubts import named
-from xcorrfit.engine.progress import computed
-from xcorrfit.results import cautions, layout, notes
+from xcorrfit.engine.running.progress import computed
+from xcorrfit.results import layout
+from xcorrfit.results.display import cautions, notes
+from xcorrfit.results.display.printing import compact, printable, unused
 from xcorrfit.results.display.synopsis import Synopsis
-from xcorrfit.results.printing import compact, printable, unused
 
 _VALUES = ("effective_mass", "effective_mass_err")
 

@@ -11,7 +11,7 @@ from scipy import sparse
 from xcorrfit.core.arrays import Floats, Ints, blocks
 from xcorrfit.core.errors.draws import Draws
 from xcorrfit.results import layout
-from xcorrfit.results.sources import Numbers
+from xcorrfit.results.combining.sources import Numbers
 
 _STEP = 1e-3  # of an error
 

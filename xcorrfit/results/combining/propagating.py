@@ -15,9 +15,10 @@ from xcorrfit.core import linalg
 from xcorrfit.core.arrays import Floats, Ints, Mask
 from xcorrfit.core.errors import spread
 from xcorrfit.core.errors.influences import Influences, extreme
-from xcorrfit.results import layout, provenance
-from xcorrfit.results.evaluating import Function
-from xcorrfit.results.provenance import Shared
+from xcorrfit.results import layout
+from xcorrfit.results.combining import provenance
+from xcorrfit.results.combining.evaluating import Function
+from xcorrfit.results.combining.provenance import Shared
 
 _DRAWS = 999
 _AGREE = 1.2  # the two routes differ by less than this factor, where both are right

@@ -7,7 +7,7 @@ import pytest
 from distributed import Client
 
 import xcorrfit
-from xcorrfit.engine import limits
+from xcorrfit.engine.running import limits
 
 MB = 2**20
 DATA = xcorrfit.synthetic()
@@ -62,7 +62,7 @@ def test_the_tightest_control_group_above_the_process_counts(
 def test_ulimit_counts_what_the_process_has_mapped_already():
     script = """
 import resource, xcorrfit
-from xcorrfit.engine.limits import _usage
+from xcorrfit.engine.running.limits import _usage
 data = xcorrfit.synthetic()
 resource.setrlimit(resource.RLIMIT_AS, (_usage()["VmSize"] + 1600 * 10**6, -1))
 print(data.corrfit.fit("cosh", n_calibration=9).status.item())

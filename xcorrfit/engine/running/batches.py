@@ -12,8 +12,8 @@ import xarray as xr
 
 from xcorrfit.core.arrays import Array
 from xcorrfit.core.kernel import Outputs
-from xcorrfit.engine.memory import guard
-from xcorrfit.engine.threads import one_blas_thread
+from xcorrfit.engine.running.memory import guard
+from xcorrfit.engine.running.threads import one_blas_thread
 
 Kernel = Callable[..., dict[str, Array]]
 Inputs = Mapping[str, tuple[xr.Variable, Sequence[Hashable]]]

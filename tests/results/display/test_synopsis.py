@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import xcorrfit
 from tests.markup import HOSTILE, cells, parsed, text
 from xcorrfit.results.display.markup import tag
-from xcorrfit.results.printing import printable
+from xcorrfit.results.display.printing import printable
 
 DATA = xcorrfit.synthetic(40, energies=[0.35, 0.9], t=range(25), spread=0.02)
 

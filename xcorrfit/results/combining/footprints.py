@@ -11,7 +11,7 @@ import numpy as np
 from xcorrfit.core.arrays import Mask
 from xcorrfit.core.data.screening import alike
 from xcorrfit.engine.chains import BOOTSTRAP, NO_REPLICA
-from xcorrfit.results.sources import Numbers
+from xcorrfit.results.combining.sources import Numbers
 
 KINDS = ("unlabelled", "bin_size", "bin_members")
 

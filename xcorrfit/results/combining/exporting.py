@@ -15,9 +15,9 @@ from xcorrfit.core.errors.blocking import Memory
 from xcorrfit.core.errors.draws import digest
 from xcorrfit.core.errors.independent import Rows
 from xcorrfit.core.errors.influences import Influences, Part, correlated_ensembles, misnumbered
-from xcorrfit.results import footprints, provenance
-from xcorrfit.results.footprints import Footprint
-from xcorrfit.results.sources import Numbers, Sources
+from xcorrfit.results.combining import footprints, provenance
+from xcorrfit.results.combining.footprints import Footprint
+from xcorrfit.results.combining.sources import Numbers, Sources
 
 
 @dataclass(eq=False)

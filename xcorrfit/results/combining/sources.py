@@ -19,7 +19,7 @@ from xcorrfit.core.errors.draws import digest
 from xcorrfit.core.errors.influences import Influences, Part, require_whole
 from xcorrfit.engine import chains, roles
 from xcorrfit.results import layout
-from xcorrfit.results.rows import batch_of
+from xcorrfit.results.display.rows import batch_of
 
 KEYS = 2**52
 """An external source is known by (its `external_key` + its label) modulo this."""

@@ -13,11 +13,12 @@ from xcorrfit.core.doubts import Doubt
 from xcorrfit.core.solving.formula import on_defaults
 from xcorrfit.core.status import ADVICE, REGRESSION_ADVICE, Status
 from xcorrfit.core.symptoms import ACCEPTABLE, LEVEL, least_p_value
-from xcorrfit.results import cautions, layout
-from xcorrfit.results.cautions import Row
+from xcorrfit.results import layout
+from xcorrfit.results.display import cautions
+from xcorrfit.results.display.cautions import Row
+from xcorrfit.results.display.printing import printable
+from xcorrfit.results.display.rows import MASKED, Rows, batch_of, rows_of
 from xcorrfit.results.joint import fits_among, labels_of
-from xcorrfit.results.printing import printable
-from xcorrfit.results.rows import MASKED, Rows, batch_of, rows_of
 
 _LONG_CHAIN = 50  # blocks
 _FIRST_THINGS = (  # while these stand, a better weight is beside the point

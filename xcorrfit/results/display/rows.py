@@ -11,10 +11,10 @@ import xarray as xr
 from xcorrfit.core.data.points import spell_element
 from xcorrfit.core.doubts import named
 from xcorrfit.core.status import Status
-from xcorrfit.engine.progress import computed
+from xcorrfit.engine.running.progress import computed
 from xcorrfit.results import layout, verdicts
+from xcorrfit.results.display.printing import printable, unused
 from xcorrfit.results.doubts import doubts_of
-from xcorrfit.results.printing import printable, unused
 from xcorrfit.results.trees import results_in
 
 COLUMNS = (

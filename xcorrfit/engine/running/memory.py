@@ -6,8 +6,8 @@ from typing import Any
 
 from dask.utils import format_bytes
 
-from xcorrfit.engine.limits import Limit, limits, worker_limit
-from xcorrfit.engine.progress import cluster_client
+from xcorrfit.engine.running.limits import Limit, limits, worker_limit
+from xcorrfit.engine.running.progress import cluster_client
 
 _SMALL = 128 * 2**20
 """An estimate below this is mostly its allowance for blocks of work, which small jobs never use."""

@@ -1,0 +1,1 @@
+"""Running a kernel: chunks, memory, threads and progress."""

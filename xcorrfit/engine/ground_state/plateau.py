@@ -41,7 +41,7 @@ class Plateau:
     end: float
 
     @classmethod
-    def of(cls, fits: Fits, elapsed: Floats, end: float) -> "Plateau | None":
+    def of(cls, fits: Fits, elapsed: Floats, end: float, operators: int) -> "Plateau | None":
         if len(misfit := (fits["chi2"] / fits["dof"])[np.isfinite(fits["chi2"])]) == 0:
             return None
         # N configurations have only 2^N signs, so a few cannot reject even a hopeless fit.
@@ -50,7 +50,9 @@ class Plateau:
         excess = np.where(hopeless | ~(fits["err"][:, 0] > 0), np.nan, fits["chi2_equivalent"])
         # A later start must gain more than the scatter of the chi2 that it leaves out. The weights
         # of an average charge for each point instead, and would start a fine lattice earlier.
-        price = np.sqrt(2 * np.abs(np.diff(fits["dof"], prepend=fits["dof"][0]))).cumsum()
+        # Operators fluctuate together, so their scatters add up.
+        left_out = np.abs(np.diff(fits["dof"], prepend=fits["dof"][0]))
+        price = np.sqrt(2 * left_out * operators).cumsum()
         if not np.isfinite(cost := excess - fits["dof"] + price).any():
             return None
         return cls(fits, elapsed, int((cost <= np.nanmin(cost) + _FAIR).argmax()), end)

@@ -58,7 +58,9 @@ class Search:
         found.t_first, found.t_max = t[times[0]], t[last]
         firsts = plateaus.first_times(times, origin, t, 3 + 2 * self.channel.oscillating)
         lone = yield from self._scan(1, firsts, last, priors.for_plateau(self.channel, energy))
-        if (plateau := Plateau.of(lone.fits, t[firsts] - origin, t[last] - origin)) is None:
+        operators = lone.fits["n_parameters"].max() // (1 + self.channel.oscillating) - 1
+        plateau = Plateau.of(lone.fits, t[firsts] - origin, t[last] - origin, max(operators, 1))
+        if plateau is None:
             return Reason.FAILED
         found.t_plateau = t[firsts[plateau.start]]
         found.plateau_energy, found.plateau_err = plateau.energy(plateau.start)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse, stats
+from scipy import sparse, special
 
 from xcorrfit.core import linalg
 from xcorrfit.core.arrays import Floats, Ints, Mask, blocks
@@ -138,12 +138,14 @@ def correlated_ensembles(parts: tuple[Part, ...]) -> list[tuple[float, float]]:
     parts = parts[:_COMPARED]
     if len({part.ensemble for part in parts}) < 2:
         return []
+    from scipy.stats import rankdata  # most of a second to import
+
     labels = [part.label + 1j * part.replica for part in parts]
     every, each = np.unique(np.concatenate(labels)), max(256 // len(parts), 1)
     ranks, owners, sizes = [], [], []
     for part, own in zip(parts, labels, strict=True):
         values = part.values[:: -(-len(part.values) // each)]
-        ranked = stats.rankdata(np.where(values != 0, values, np.nan), axis=1, nan_policy="omit")
+        ranked = rankdata(np.where(values != 0, values, np.nan), axis=1, nan_policy="omit")
         rows = np.zeros((len(values), len(every)))
         middle = ((values != 0).sum(axis=1, keepdims=True) + 1) / 2
         rows[:, np.searchsorted(every, own)] = np.nan_to_num(ranked - middle + 1e-9)
@@ -158,7 +160,7 @@ def correlated_ensembles(parts: tuple[Part, ...]) -> list[tuple[float, float]]:
         r = np.minimum(np.abs(x @ x.T) / np.sqrt(squares * squares.T), 1 - 1e-12)
         score = np.arctanh(r) * np.sqrt((count - 3) / 1.2)
     tested = (owner < owner[:, None]) & (count >= 10)
-    found = np.argwhere(tested & (r > 0.5) & (score > stats.norm.isf(1e-4 / (1 + tested.sum()))))
+    found = np.argwhere(tested & (r > 0.5) & (score > -special.ndtri(1e-4 / (1 + tested.sum()))))
     return list(dict.fromkeys((owner[j].item(), owner[i].item()) for i, j in found))
 
 

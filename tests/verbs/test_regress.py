@@ -14,6 +14,7 @@ import xcorrfit
 from tests.benchmarks import regressions
 from tests.ensembles import SPACING, N, chiral, dispersion, energies, measured, padded
 from xcorrfit import regress
+from xcorrfit.core.doubts import Doubt
 from xcorrfit.core.errors.draws import Draws, digest
 
 RHO, PION = measured()
@@ -334,8 +335,9 @@ def test_a_point_whose_fit_failed_is_not_lost_in_silence():
 def test_ensembles_that_are_one_are_doubted():
     twice = {**PION, "F": PION["E"] + 0.01 * np.cos(PION["E"].config)}
     twice = {e: x - x.mean() for e, x in twice.items()}
-    assert "plainly correlated" in regress(twice, "constant", "ensemble", **FEW).corrfit.summary()
-    assert "plainly correlated" not in continuum(**FEW).corrfit.summary()
+    doubted = regress(twice, "constant", "ensemble", **FEW)
+    assert "plainly correlated" in " ".join(doubted.corrfit.summary().split())
+    assert not continuum(**FEW).warnings & Doubt.ENSEMBLES_CORRELATED
 
 
 def test_a_small_calibration_study():

@@ -57,9 +57,9 @@ def held(data: xr.DataArray) -> xr.Variable:
     return reduce(operator.or_, found) if found else xr.Variable((), np.int64(0))
 
 
-def _pending(data: xr.DataArray) -> list["_Mark"]:
+def _pending(data: xr.DataArray | xr.Variable) -> list["_Mark"]:
     """The marks made on chunked data, less those that a later one has taken the place of."""
-    layers = _layers(data.variable) if _CHECKS else ()
+    layers = _layers(xr.as_variable(data)) if _CHECKS else ()
     found = {name: seen.mark for name in layers if (seen := _CHECKS.get(name)) and seen.mark}
     if isinstance(own := data.encoding.get(NAME), _Mark):
         found[own.layer] = own
@@ -122,13 +122,15 @@ def settled(
 ) -> xr.DataArray | xr.Dataset | xr.DataTree:
     """With the doubts of chunked data found now, and put where a file can keep them."""
     if isinstance(data, xr.DataTree):
-        pending = any(_pending(x) for node in data.subtree for x in node.data_vars.values())
+        pending = any(_pending(x) for node in data.subtree for x in node.variables.values())
         return data.map_over_datasets(lambda node: _all_settled(node.copy())) if pending else data
     return _all_settled(data) if isinstance(data, xr.Dataset) else _settled(data)
 
 
 def _all_settled(data: xr.Dataset) -> xr.Dataset:
-    arrays = {name: _settled(x).variable for name, x in data.data_vars.items() if _pending(x)}
+    # Taking an array out of a Dataset goes over all its variables, so only these few are taken.
+    names = [name for name in data.data_vars if _pending(data.variables[name])]
+    arrays = {name: _settled(data[name]).variable for name in names}
     return data.assign(arrays) if arrays else data
 
 

@@ -70,7 +70,7 @@ def computed(result: Labelled) -> Labelled:
 
         result = cast(Labelled, result.persist())
         nodes = result.subtree if isinstance(result, xr.DataTree) else [result]
-        arrays = [variable.data for node in nodes for variable in node.data_vars.values()]
+        arrays = [node.variables[name].data for node in nodes for name in node.data_vars]
         if futures := sys.modules["distributed"].futures_of(arrays):
             with contextlib.redirect_stdout(sys.stderr):
                 TextProgressBar(futures)

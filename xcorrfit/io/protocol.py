@@ -7,6 +7,8 @@ from typing import Protocol
 
 import xarray as xr
 
+from xcorrfit.io.files.fields import FieldsByFile
+
 
 def ignore(sentence: str) -> None:
     """Take a sentence of evidence and do nothing with it."""
@@ -30,6 +32,8 @@ class ReadOptions:
         The same, for what the user must see unasked.
     period
         As given to `read`, which sets the coordinate itself.
+    fields
+        For each file, the `replica` and `config` that the fields of the glob stand for, if any.
     """
 
     key: str | None = None
@@ -40,6 +44,7 @@ class ReadOptions:
     note: Callable[[str], None] = ignore
     warn: Callable[[str], None] = ignore
     period: int | None = None
+    fields: FieldsByFile | None = None
 
 
 class Reader(Protocol):

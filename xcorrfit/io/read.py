@@ -13,7 +13,7 @@ import xarray as xr
 from xcorrfit.io.evidence import axes
 from xcorrfit.io.files import globs
 from xcorrfit.io.files.choosing import choose_reader
-from xcorrfit.io.files.globs import PathOrGlob, config_numbers, input_files, is_glob
+from xcorrfit.io.files.globs import PathOrGlob, input_files, is_glob
 from xcorrfit.io.labelling import labels
 from xcorrfit.io.labelling.assembly import Chunks, assemble, members
 from xcorrfit.io.labelling.joining import join_labelled
@@ -55,7 +55,7 @@ def read(
     ----------
     path_or_glob
         A file; or a glob or list of files with one configuration each, labelled and ordered by
-        the number that varies between their names.
+        the number that varies between their names. "{replica}/pion.{config}.*" says which it is.
     format
         A reader or its name. By default the file's content decides.
     key
@@ -122,8 +122,8 @@ def _inspect(
     options = ReadOptions(
         key, _dims(dims), _names(columns), chunks is not None, False, notes.append, doubts.append
     )
-    options = replace(options, period=period)
     files = input_files(source)
+    options = replace(options, period=period, fields=globs.fields_of(source))
     where = str(files[0]) if len(files) == 1 else f"{files[0]} and {len(files) - 1} more"
     with _blaming(files[0]):
         name, reader = choose_reader(files[0], format, options.note, table=bool(options.columns))
@@ -180,7 +180,10 @@ def _one(reader: Reader, path: Path, options: ReadOptions) -> Arrays:
 
 def _families(reader: Reader, files: list[Path], options: ReadOptions, where: str) -> Arrays:
     """A glob, with a dim for each mass, momentum or source that its names also count."""
-    dims, groups = globs.split_by_settings(files)
+    fields = options.fields
+    dims, groups = (
+        globs.split_by_fields(files, fields) if fields else globs.split_by_settings(files)
+    )
     if not dims:
         return _many(reader, files, options, where)
     options.note(f"Besides the configuration, the files' names give {listing(dims)}.")
@@ -193,8 +196,9 @@ def _families(reader: Reader, files: list[Path], options: ReadOptions, where: st
 
 
 def _many(reader: Reader, files: list[Path], options: ReadOptions, where: str) -> Arrays:
-    numbers, replicas = config_numbers(files)
-    if options.dims is None and (word := globs.setting_among(files, numbers)):
+    numbers, replicas = globs.numbered(files, options.fields)
+    said = options.dims or (options.fields and options.fields[files[0]].config is not None)
+    if not said and (word := globs.setting_among(files, numbers)):
         options.warn(
             f"The names differ only in the number after {word!r}, like a parameter or a source, "
             "but each file is read as a configuration. If it is none, read the files one by one; "

@@ -34,6 +34,8 @@ def choose_reader(
     head = head_of(path)
     if not head:
         raise ValueError("the file is empty.")
+    if head[257:262] == b"ustar" and b"\0" in head[:265]:
+        raise ValueError("it is a tar archive. Unpack it, and read its files with a glob.")
     readers, faults = available("reader"), ""
     for name in reversed(readers):
         try:

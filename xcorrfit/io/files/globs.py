@@ -8,6 +8,7 @@ from collections.abc import Container, Iterator, Sequence
 from itertools import count, pairwise
 from pathlib import Path
 
+from xcorrfit.io.files.fields import ADVICE, FIELD, Fields, FieldsByFile, as_glob, matching
 from xcorrfit.io.vocabulary import is_parameter, listing
 
 PathOrGlob = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -37,7 +38,9 @@ def input_files(path_or_glob: PathOrGlob) -> list[Path]:
         return sorted((path for item in path_or_glob for path in input_files(item)), key=_order)
     path = Path(path_or_glob).expanduser()
     if is_glob(path):
-        found = [Path(name) for name in glob.glob(str(path), recursive=True)]
+        found = [Path(name) for name in glob.glob(as_glob(path), recursive=True)]
+        if FIELD.search(str(path)):
+            found = list(matching(path, found))
         # A dangling link stays in: it is a missing configuration, not something to pass over.
         if files := sorted((file for file in found if not file.is_dir()), key=_order):
             return files
@@ -54,11 +57,63 @@ def is_glob(path_or_glob: PathOrGlob) -> bool:
     if not isinstance(path_or_glob, str | os.PathLike):
         return False
     path = Path(path_or_glob).expanduser()
-    return re.search(r"[*?[]", str(path)) is not None and not os.path.lexists(path)
+    wild = re.search(rf"[*?[]|{FIELD.pattern}", str(path))
+    return wild is not None and not os.path.lexists(path)
 
 
-def config_numbers(files: list[Path]) -> tuple[list[int], list[str] | None]:
-    """Each file's configuration number, and its replica where the names show several."""
+def fields_of(path_or_glob: PathOrGlob) -> FieldsByFile | None:
+    """What {config} and {replica} stand for in each file, if the globs have them."""
+    items = [path_or_glob] if isinstance(path_or_glob, str | os.PathLike) else path_or_glob
+    kinds = {frozenset(FIELD.findall(str(item)) if is_glob(item) else ()) for item in items}
+    if len(kinds) > 1:
+        raise ValueError("Give every glob of the list the same fields, {config} and {replica}.")
+    if not any(kinds):
+        return None
+    each = (matching(Path(item).expanduser(), input_files(item)) for item in items)
+    found = {file: fields for own in each for file, fields in own.items()}
+    if "replica" not in kinds.pop():
+        numbers = tuple(fields.config for fields in found.values())
+        for marks in zip(*map(_replica_marks, found), strict=False):
+            if len(set(marks)) > 1 and marks != numbers:
+                named = zip(found, marks, numbers, strict=True)
+                return {file: Fields(f"r{mark}", number) for file, mark, number in named}
+    return found
+
+
+def _replica_marks(file: Path) -> list[int]:
+    parts = _NUMBER.split(str(file))
+    return [int(parts[i]) for i in range(1, len(parts), 2) if _BEFORE_REPLICA.search(parts[i - 1])]
+
+
+def numbered(files: list[Path], fields: FieldsByFile | None) -> tuple[list[int], list[str] | None]:
+    """As `config_numbers`, but by the `fields` of the glob where it has any."""
+    if fields is None:
+        return config_numbers(files)
+    numbers = {file: fields[file].config or 0 for file in files}
+    replicas = [fields[file].replica or "" for file in files]
+    if fields[files[0]].config is None:
+        for replica in set(replicas):
+            own = [file for file in files if fields[file].replica == replica]
+            numbers.update(zip(own, config_numbers(own)[0], strict=True))
+    return _each_once(files, list(numbers.values()), replicas if any(replicas) else None)
+
+
+def unlike(first: Path, second: Path) -> ValueError:
+    """The error for names that differ in their words."""
+    return ValueError(
+        f"{first} and {second} differ in more than a number, so they are not configurations of "
+        f"one correlator. Narrow the glob, or if they are streams of one ensemble, {ADVICE}."
+    )
+
+
+def config_numbers(
+    files: list[Path], shown: list[Path] | None = None
+) -> tuple[list[int], list[str] | None]:
+    """Each file's configuration number, and its replica where the names show several.
+
+    Errors give the names `shown`, if `files` are only their outlines.
+    """
+    shown = shown or files
     names = [re.sub(r"\.(gz|bz2|xz)$", "", str(file)) for file in files]
     originals = [_COPY_MARK.sub("", name) for name in names]
     # Where nothing else differs, the marks are the only numbers there are.
@@ -67,12 +122,9 @@ def config_numbers(files: list[Path]) -> tuple[list[int], list[str] | None]:
         found = _NUMBER.findall(re.sub(r"\.(h5|hdf5|nc4)$", "", Path(names[0]).name))
         return [int(found[-1]) if found else 0], None
     parts = [_NUMBER.split(name) for name in names]
-    for file, split in zip(files, parts, strict=True):
+    for file, split in zip(shown, parts, strict=True):
         if split[0::2] != parts[0][0::2]:
-            raise ValueError(
-                f"{files[0]} and {file} differ in more than a number, so they are not "
-                "configurations of one correlator. Narrow the glob, or read them one by one."
-            )
+            raise unlike(shown[0], file)
     columns = {i: [int(split[i]) for split in parts] for i in range(1, len(parts[0]), 2)}
     varying = {i: column for i, column in columns.items() if len(set(column)) > 1}
     marked = [i for i in varying if _BEFORE_REPLICA.search(parts[0][i - 1])]
@@ -90,10 +142,15 @@ def config_numbers(files: list[Path]) -> tuple[list[int], list[str] | None]:
             varying = others
     if len({tuple(column) for column in varying.values()}) > 1:
         raise ValueError(
-            f"More than one number varies between the names {listing(files, 3)}, so none is "
-            "plainly the configuration. Narrow the glob until one does."
+            f"More than one number varies between the names {listing(shown, 3)}, so none is "
+            f"plainly the configuration. Narrow the glob until one does, or {ADVICE}."
         )
-    numbers = next(iter(varying.values()), [0] * len(files))
+    return _each_once(shown, next(iter(varying.values()), [0] * len(files)), replicas)
+
+
+def _each_once(
+    files: list[Path], numbers: list[int], replicas: list[str] | None
+) -> tuple[list[int], list[str] | None]:
     seen: dict[tuple[str, int], Path] = {}
     for file, replica, number in zip(files, replicas or [""] * len(files), numbers, strict=True):
         if (replica, number) in seen:
@@ -144,6 +201,23 @@ def split_by_settings(files: list[Path]) -> tuple[list[str], dict[tuple[str, ...
     for file, *labels in zip(files, *columns.values(), strict=True):
         groups[tuple(labels)].append(file)
     return list(columns), groups
+
+
+def split_by_fields(
+    files: list[Path], fields: FieldsByFile
+) -> tuple[list[str], dict[tuple[str, ...], list[Path]]]:
+    """The same for a glob with fields. Files that agree in them are counted as sources."""
+    dims, groups = split_by_settings(files)
+    if fields[files[0]].config is None:
+        return dims, groups
+    counted = defaultdict(list)
+    for at, own in groups.items():
+        ranks: Counter[object] = Counter()
+        for file in own:
+            counted[*at, str(ranks[fields[file]])].append(file)
+            ranks[fields[file]] += 1
+    once = len(counted) == len(groups) or "src" in dims
+    return (dims, groups) if once else ([*dims, "src"], counted)
 
 
 def _blanked(match: re.Match[str], words: Container[str]) -> str:

@@ -27,6 +27,8 @@ _CORRELATOR = re.compile(r"conf #(\d+) +(m\w*=.*?)=(?=\s|$|[-+]?\d\.\d+e)")
 _SIZE = re.compile(r"Global size is (\d+)x(\d+)x(\d+)x(\d+)")
 _GAUGE = re.compile(r"\]Configuration (?:from (\S+)|\[(\S+)\] read)")
 _STRAY = re.compile(r"(?:^|conf #.*\s)[-+]?\d\.\d+e\S+\s+[-+]?\d\.\d+e")
+# What mpirun, srun or grep may put before each line.
+_TAG = re.compile(r"(?m)^[ \t]*\S*:[ \t]*(?=\[[A-Z]\w*\]\[-?\d+\])")
 _TRAJECTORY = re.compile(r"\]Trajectory #(\d+)")
 
 
@@ -37,18 +39,19 @@ class HiRep(ProductionReader):
     yields_to_columns = True
 
     def recognises(self, path: Path, head: bytes) -> bool:
-        text = head_text(head)
-        # mpirun may put its own tag before each line.
-        if not re.search(r"(?m)^(\S*>:)?[ \t]*\[(MAIN|SYSTEM|GEOMETRY\w*)\]\[-?\d+\]", text):
+        text, tags = _TAG.subn("", tagged := head_text(head))
+        if not re.search(r"(?m)^[ \t]*\[(MAIN|SYSTEM|GEOMETRY\w*)\]\[-?\d+\]", text):
             return False
         # Lines of one job that were picked with grep are a table, which the text reader takes.
         lines = [line for line in text.split("\n")[:-1] if line.strip()]
         titles = [match.groups() for match in map(_CORRELATOR.search, lines) if match]
         if len(titles) < len(lines) or len({len(line.split()) for line in lines}) != 1:
             return True
-        # So are those of jobs that had one configuration each, and all count 1.
-        again = len(set(titles)) < len(titles) and len({count for count, _ in titles}) > 1
-        return again or "_im" in text or " src " in text
+        # So are those of jobs that had one configuration each, and all count 1 or name a file.
+        if tags and ">:[" not in tagged:
+            return False
+        again, counted = len(set(titles)) < len(titles), len({count for count, _ in titles}) > 1
+        return again == counted or "_im" in text or " src " in text
 
     def records(self, path: Path, options: ReadOptions) -> Iterator[Record]:
         # Older versions print the real parts for all masses before the imaginary ones.
@@ -78,6 +81,8 @@ def _lines(path: Path, options: ReadOptions) -> Iterator[tuple[Record, bool]]:
     counter, turn, job, unmeasured, gauge = None, 0, 0, None, None
     matrices = 0
     for number, line in lines_of(path):
+        if not (line[0] == "[" and line[1:2].isupper()) and (tag := _TAG.match(line)):
+            line = line[tag.end() :]
         if line.startswith("[CORR_") or " p_in(" in line[:200]:
             matrices = matrices or number
             continue

@@ -18,15 +18,20 @@ from xcorrfit.io.production import (
     head_text,
     lines_of,
     timed_rows,
+    title_in,
 )
 from xcorrfit.io.protocol import ReadOptions
 
-Stanza = tuple[int, dict[str, str], list[tuple[int, str]]]
+Stanza = tuple[int, dict[str, str], list[tuple[int, str]], str | None]
 
 # The key is made of labels that the user chose, so it need not tell these apart.
 _PARAMETER = re.compile(
-    r"\w*quark\d?_(mass|kappa|epsilon|charge|source_(type|mom|r0))"
+    r"\w*quark\d?_(mass|kappa|epsilon|charge|source_(type|mom|r0)|\w+_ops|sink_type)"
     r"|momentum|spin_taste_\w+|gamma_\w+|baryon_type"
+)
+# Of the operators at a source or sink. Their times and files may move with the source.
+_OPERATOR = re.compile(
+    r"\{?\s*(operation|r0|iters|stride|dir\d?|disp|weights|d1|gamma|spin_taste\w*|mom\w*):"
 )
 _POSITION = re.compile(r"\w*source_(t0|origin)")
 
@@ -46,7 +51,7 @@ class Milc(ProductionReader):
         job = source = label = opened = None
         parameters: tuple[tuple[str, str], ...] = ()
         lattice: tuple[int, ...] = ()
-        for number, fields, rows in _stanzas(path):
+        for number, fields, rows, origin in _stanzas(path):
             place = f"line {number}"
             name = fields.get("correlator_key") or fields.get("correlator")
             # Programs that imitate the format may make one stanza of header and correlator.
@@ -65,7 +70,10 @@ class Milc(ProductionReader):
                     extent = f", where the lattice has {lattice[-1]} times" if lattice else ""
                     raise damaged(place, f"{name!r} has {len(rows)} rows{extent}")
                 parse, kind = partial(timed_rows, rows, 0, (3, 2)), parameters + _parameters(fields)
-                yield Record(name, place, parse, label, None, job, source, kind, lattice)
+                record = Record(name, place, parse, label, None, job, source, kind, lattice)
+                times = re.findall(r"\d+", source[0]) if source else []
+                record.origin, record.source_time = origin, int(times[-1]) if times else None
+                yield record
                 opened = None
             elif rows:
                 raise damaged(f"line {rows[0][0]}", "rows follow a stanza with no correlator_key")
@@ -78,18 +86,18 @@ def _parameters(fields: dict[str, str]) -> tuple[tuple[str, str], ...]:
 
 
 def _stanzas(path: Path) -> Iterator[Stanza]:
-    """Each stanza's first line, its fields, and the numbered rows after it."""
+    """Each stanza's first line, its fields, the numbered rows after it, and its file's title."""
     stanza: Stanza | None = None
-    inside, depth = False, 0
+    inside, depth, origin, field = False, 0, None, ""
     for number, line in lines_of(path):
         if line == "---":
             if stanza and inside:
                 break
             if stanza:
                 yield stanza
-            stanza, inside, depth = (number, {}, []), True, 0
+            stanza, inside, depth = (number, {}, [], origin), True, 0
         elif line.startswith(REMARKS):
-            continue
+            origin = title_in(line) or origin
         elif stanza is None:
             if line == "..." or re.fullmatch(r"\d+(\s+[-+.\deE]+){1,2}", line):
                 raise damaged(f"line {number}", "the start of this stanza is missing")
@@ -101,7 +109,9 @@ def _stanzas(path: Path) -> Iterator[Stanza]:
         else:
             name, colon, value = line.partition(":")
             if colon and not depth:
-                stanza[1][name.strip()] = value.strip().strip('"')
+                stanza[1][field := name.strip()] = value.strip().strip('"')
+            elif field in stanza[1] and _OPERATOR.match(line):
+                stanza[1][field] += " ".join(line.split())
             depth = max(0, depth + line.count("[") - line.count("]"))
     if stanza and inside:
         raise damaged(f"line {stanza[0]}", "this stanza has no closing '...'")

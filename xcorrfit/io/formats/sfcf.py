@@ -19,6 +19,7 @@ from xcorrfit.io.production import (
     head_text,
     lines_of,
     timed_rows,
+    title_in,
 )
 from xcorrfit.io.protocol import ReadOptions
 
@@ -39,7 +40,7 @@ class Sfcf(ProductionReader):
     def records(self, path: Path, options: ReadOptions) -> Iterator[Record]:
         label, run, opened = None, 0, None
         lengths: dict[str, int] = {}
-        for (number, title), *lines in _sections(path):
+        for ((number, title), *lines), origin in _sections(path):
             place = f"line {number}"
             if title == "[run]":
                 if opened:
@@ -60,28 +61,32 @@ class Sfcf(ProductionReader):
                 time = rows[0][1].split()[0]
                 first = 0 if time == "0" else 1
                 parse = partial(timed_rows, rows, first, (3,))
-                yield Record(_name(fields), place, parse, label, run, first_time=first)
+                name = _name(fields)
+                yield Record(name, place, parse, label, run, first_time=first, origin=origin)
                 opened = None
         if opened:
             raise damaged(opened, "no correlator follows this [run]")
 
 
-def _sections(path: Path) -> Iterator[Lines]:
+def _sections(path: Path) -> Iterator[tuple[Lines, str | None]]:
+    """The lines of each, and the name of its file where files were joined under their names."""
     section: Lines = []
+    origin = title = None
     for number, line in lines_of(path):
+        title = title_in(line) or title
         if line[0] == "[":
             if line[-1] != "]":
                 raise damaged(f"line {number}", f"{line[:40]!r} is no section's title")
             if section:
-                yield section
-            section = [(number, line)]
+                yield section, origin
+            section, origin = [(number, line)], title
         elif section and not line.startswith(REMARKS):
             section.append((number, line))
             check_rows(len(section), number)
         elif line in ("corr", "corr_t"):
             raise damaged(f"line {number}", "these values belong to no [correlator]")
     if section:
-        yield section
+        yield section, origin
 
 
 def _fields(lines: Lines) -> dict[str, str]:

@@ -16,7 +16,7 @@ from xcorrfit.io.production import (
     lines_of,
     numbers_in,
 )
-from xcorrfit.io.production.records import Label, Values
+from xcorrfit.io.production.records import Values
 from xcorrfit.io.protocol import ReadOptions
 
 Row = tuple[int, list[str]]
@@ -25,7 +25,7 @@ TYPES = {"1": "PP", "2": "PA", "6": "P4"}
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _ROW = re.compile(rf"(\d+)\s+(\d+)\s+(\d+)\s+({_NUMBER})\s+({_NUMBER})")
 # As `head`, `tail` or a script writes it between the files that it joins.
-_TITLE = re.compile(r"onlinemeas\.(?:[st](\d+)\.)?(\d+)")
+_TITLE = re.compile(r"(?<!\S)\S*?onlinemeas\.(?:[st](\d+)\.)?(\d+)")
 # As `grep` writes it before each row.
 _PREFIX = re.compile(r"(?m)^\S*onlinemeas\.[\w.]+:(?=\d)")
 
@@ -55,7 +55,7 @@ class TmLqcd(ProductionReader):
         options.note("The last column is the value at T - t, so nothing is folded yet.")
         seen: set[str] = set()
         turn, extent = 0, None
-        for rows, label, source in _blocks(path):
+        for rows, title in _blocks(path):
             place, name = f"line {rows[0][0]}", TYPES[rows[0][1][0]]
             extent = extent or 2 * (len(rows) - 1)
             last = numbers_in(rows[-1][1][4:], f"line {rows[-1][0]}")
@@ -67,23 +67,26 @@ class TmLqcd(ProductionReader):
                 turn, seen = turn + 1, set()
             seen.add(name)
             parse = partial(_unfolded, rows)
-            yield Record(name, place, parse, label, turn, source=source, lattice=(extent,))
+            record = Record(name, place, parse, field=turn, lattice=(extent,))
+            if title:
+                record.origin, record.source, record.label = title[0], title[1], ("", int(title[2]))
+            yield record
 
 
-def _blocks(path: Path) -> Iterator[tuple[list[Row], Label | None, str | None]]:
-    """The rows of each correlator, with the trajectory and source that a title above it gives."""
+def _blocks(path: Path) -> Iterator[tuple[list[Row], re.Match[str] | None]]:
+    """The rows of each correlator, and the title above it, with its source and trajectory."""
     rows: list[Row] = []
-    label = source = None
+    above = None
     started = False
     for number, line in _titled_lines(path):
         fields, title = line.split(), None if line[0].isdigit() else _TITLE.search(line)
         if not title and (line[0] == "#" or not (started or line[0].isdigit())):
             continue
         if rows and (title or fields[2:3] == ["0"]):
-            yield rows, label, source
+            yield rows, above
             rows = []
         if title:
-            label, source = ("", int(title[2])), title[1]
+            above = title
             continue
         types = rows[0][1][:1] if rows else list(TYPES)
         if len(fields) != 5 or fields[0] not in types or fields[1:3] != ["1", str(len(rows))]:
@@ -93,7 +96,7 @@ def _blocks(path: Path) -> Iterator[tuple[list[Row], Label | None, str | None]]:
         check_rows(len(rows), number)
         started = True
     if rows:
-        yield rows, label, source
+        yield rows, above
 
 
 def _titled_lines(path: Path) -> Iterator[tuple[int, str]]:

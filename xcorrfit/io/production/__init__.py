@@ -12,6 +12,7 @@ from xcorrfit.io.production.streams import (
     numbers_in,
     opened,
     timed_rows,
+    title_in,
 )
 
 __all__ = [
@@ -27,4 +28,5 @@ __all__ = [
     "numbers_in",
     "opened",
     "timed_rows",
+    "title_in",
 ]

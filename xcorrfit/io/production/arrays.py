@@ -8,11 +8,13 @@ import xarray as xr
 
 from xcorrfit.io.labelling.labels import config_coords
 from xcorrfit.io.limits import check_expansion
-from xcorrfit.io.production.records import Label, Measured, Record, Values
+from xcorrfit.io.production.records import Label, Measured, Record, Values, alike
 from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.vocabulary import listing
 
 Channel = dict[Label, list[Measured]]
+# A repeat is looked for among so many earlier measurements, which keeps the time linear.
+_COMPARED = 256
 
 
 def arrays_of(
@@ -46,6 +48,13 @@ def arrays_of(
             )
         elif max(counts) > 1:
             options.note(f"A configuration's {max(counts)} sources are averaged.")
+        if _unshifted(channel):
+            remarks.setdefault(
+                "unshifted",
+                f"{name!r} peaks at the time of each source, so its rows do not count from there, "
+                "and its mean is no correlator. Read the files of each source time apart, and "
+                "shift them with .roll.",
+            )
         block = np.array([row for row, _ in rows])
         if real := _real_among_complex(channel):
             block = block.real
@@ -86,6 +95,18 @@ def _real_among_complex(channel: Channel) -> Measured | None:
     return kinds["f"] if len(kinds) > 1 else None
 
 
+def _unshifted(channel: Channel) -> bool:
+    """Whether the peak follows the source, in too many measurements for that to be noise."""
+    times = []
+    for each in (each for own in channel.values() for each in own):
+        if each.values is None or (time := each.record.source_time) is None:
+            return False
+        if (np.abs(each.values).argmax() - time + 1) % len(each.values) > 2:
+            return False
+        times.append((time + 2) % len(each.values))
+    return len(times) >= 6 and len(set(times)) > 1 and max(times) > 4
+
+
 def _times(each: Measured) -> tuple[int, int]:
     assert each.values is not None
     return each.record.first_time, each.record.first_time + len(each.values) - 1
@@ -95,15 +116,17 @@ def _averaged(
     name: str, own: list[Measured], configs: int, remarks: dict[str, str]
 ) -> tuple[Values, int]:
     """The mean over one configuration's sources, and their number."""
-    distinct: dict[Hashable, Measured] = {}
-    sources: dict[Hashable, Measured] = {}
+    sources: dict[Hashable, list[tuple[Measured, Values]]] = {}
     for each in own:
         assert each.values is not None
         if len(own) == 1:
             return each.values, 1
         record = each.record
-        twin = distinct.setdefault((record.source, each.values.tobytes()), each)
-        same = sources.setdefault(record.source, each)
+        earlier = sources.setdefault(record.source, [])
+        twin = next((x for x, y in earlier[-_COMPARED:] if alike(each.values, y)), each)
+        if twin is each:
+            earlier.append((each, each.values))
+        same = earlier[0][0]
         if twin is not each:
             remarks.setdefault(
                 "copy", f"{name!r} in {each.place} is a copy of {twin.place}, and counts once."
@@ -120,10 +143,10 @@ def _averaged(
             remarks.setdefault(
                 "again",
                 f"{name!r} in {each.place} has the configuration and source of {same.place}, but "
-                "other values. They are averaged, as noise vectors. If they are something else, "
-                "such as replicas or a sloppy and an exact solve, read them apart.",
+                "other values. They are averaged, as noise vectors. If they are replicas, mark "
+                "them in the glob with {replica}; if a sloppy and an exact solve, read them apart.",
             )
-    values = [each.values for each in distinct.values() if each.values is not None]
+    values = [values for earlier in sources.values() for _, values in earlier]
     return np.mean(values, axis=0), len(values)
 
 

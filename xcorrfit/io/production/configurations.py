@@ -5,25 +5,74 @@ from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 
-import numpy as np
-
-from xcorrfit.io.files.globs import config_numbers
-from xcorrfit.io.production.records import REPLICA, REPLICA_OR_RUN, Label, Measured
+from xcorrfit.io.files.fields import ADVICE, FieldsByFile
+from xcorrfit.io.files.globs import config_numbers, unlike
+from xcorrfit.io.production.records import REPLICA, REPLICA_OR_RUN, Label, Measured, alike
 from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.vocabulary import listing
 
 Files = Mapping[Path, Sequence[Measured]]
 
 # As in corr_t16.1000, onlinemeas.s002.000100 and hadspec_1000_x0y4z8t12.xml. A folder s1 may be
-# a stream.
+# a stream, and T16 is rather the distance to a sink.
 _SOURCE = re.compile(
-    r"(?i)(?<![a-z0-9])(?:(?:s?[xyzt]|s(?!.*[/\\])|(?:t?src|t?source|hit)[_.-]?)\d+)+(?![a-z0-9])"
+    r"(?i)(?<![a-z0-9])(?!(?-i:T)\d+(?![a-z0-9]))"
+    r"(?:(?:s?[xyzt]|s(?!.*[/\\])|(?:t?src|t?source|hit)[_.-]?)\d+)+(?![a-z0-9])"
     r"|(?<=\d)(?:[xyz]\d+){3}t\d+"
 )
 
 
 def labels_of(files: Files, options: ReadOptions) -> list[Label]:
     """The configuration of each measurement, in the order of `files`."""
+    everything = [each for own in files.values() for each in own]
+    if options.fields:
+        found = _by_fields(files, options.fields, options)
+    else:
+        found = _by_origins(files, options)
+    return [found[id(each.record)] for each in everything]
+
+
+def _by_fields(files: Files, fields: FieldsByFile, options: ReadOptions) -> dict[int, Label]:
+    """By the identity of each record. The glob's word outranks that of the files."""
+    options.note("The fields of the glob label the files.")
+    found: dict[int, Label] = {}
+    if fields[next(iter(files))].config is None:
+        for replica in dict.fromkeys(fields[path].replica or "" for path in files):
+            own = {path: files[path] for path in files if fields[path].replica == replica}
+            for key, (chain, number) in _by_origins(own, options).items():
+                found[key] = "/".join(filter(None, (replica, chain))), number
+        return found
+    labels = []
+    for path, records in files.items():
+        own_labels = {x.record.label for x in records} - {None, ("", 0)}
+        if (count := len(own_labels or {x.record.field for x in records})) > 1:
+            raise ValueError(
+                f"{path} holds {count} configurations, so its name cannot number one. Put * for "
+                "{config} in the glob."
+            )
+        labels.append(((records[0].record.label or ("", 0))[0], fields[path].config or 0))
+    if len({chain for chain, _ in labels}) == 1:
+        labels = [("", number) for _, number in labels]
+    elif fields[next(iter(files))].replica is None:
+        labels = _with_replicas(labels, list(files), options)
+    for (path, records), (chain, number) in zip(files.items(), labels, strict=True):
+        found |= {id(x.record): (fields[path].replica or chain, number) for x in records}
+    return found
+
+
+def _by_origins(files: Files, options: ReadOptions) -> dict[int, Label]:
+    """The same. Files that were joined under their names are taken apart again."""
+    parts: dict[Path, list[Measured]] = defaultdict(list)
+    for path, own in files.items():
+        for each in own:
+            if each.record.origin:
+                each = each._replace(path=Path(f"{path.parent}/{each.record.origin}"))
+            parts[each.path].append(each)
+    everything = [each for own in parts.values() for each in own]
+    return {id(x.record): y for x, y in zip(everything, _inferred(parts, options), strict=True)}
+
+
+def _inferred(files: Files, options: ReadOptions) -> list[Label]:
     everything = [each for own in files.values() for each in own]
     stated = [each.record.label for each in everything if each.record.label is not None]
     if stated and len(stated) < len(everything):
@@ -117,10 +166,15 @@ def _within_a_file(everything: list[Measured], options: ReadOptions) -> list[Lab
     if asked or not any(restarts.values()):
         options.note(f"The file holds {len(groups)} configurations with no numbers, so from 0.")
     elif len({frozenset(sources) for sources in contents.values()}) == 1:
+        runs = len({(x.record.job, i) for x, i in zip(everything, indices, strict=True)})
         options.warn(
             f"Other jobs repeat the same sources, so the file is read as {len(groups)} "
-            "configurations, numbered from 0. If they are one, average over config; if not, "
-            "dims=('config', 't') silences this."
+            "configurations, numbered from 0. "
+            + (
+                "If they are one, average over config; if not, dims=('config', 't') silences this."
+                if runs == len(groups)
+                else f"Only if each of its {runs} jobs is another one, give dims=('config', 't')."
+            )
         )
     else:
         raise ValueError(
@@ -141,10 +195,7 @@ def _starts_another(each: Measured, earlier: dict[Hashable, Measured], asked: bo
         return False
     assert each.values is not None
     assert same.values is not None
-    # A job that was run again agrees to the precision of its solver.
-    return each.values.shape != same.values.shape or not np.allclose(
-        each.values, same.values, rtol=1e-4, atol=1e-9 * np.abs(same.values).max()
-    )
+    return not alike(each.values, same.values)
 
 
 def _without_source(path: Path) -> str:
@@ -168,8 +219,8 @@ def _by_names(files: Files, options: ReadOptions) -> dict[Path, Label]:
         series = _series(families, options)
     labels: dict[Path, Label] = {}
     for letter, paths in zip(series, families.values(), strict=True):
-        distinct = list(dict.fromkeys(names[path] for path in paths))
-        numbers, replicas = config_numbers(list(map(Path, distinct)))
+        distinct = {names[path]: path for path in paths}
+        numbers, replicas = config_numbers(list(map(Path, distinct)), list(distinct.values()))
         chains = [letter + replica for replica in replicas or [""] * len(numbers)]
         found = dict(zip(distinct, zip(chains, numbers, strict=True), strict=True))
         labels |= {path: found[names[path]] for path in paths}
@@ -214,13 +265,10 @@ def _series(families: Mapping[str, list[Path]], options: ReadOptions) -> list[st
     letters = [outline[start : start + 1] for outline in outlines]
     if len({x[start + 1 :] for x in outlines}) > 1 or not set(letters) <= set("abcdefgh"):
         first, second, *_ = (paths[0] for paths in families.values())
-        raise ValueError(
-            f"{first} and {second} differ in more than a number, so they are not configurations "
-            "of one correlator. Narrow the glob, or read them one by one."
-        )
+        raise unlike(first, second)
     options.warn(
         f"The letters {listing(letters)} in the names are read as series of one ensemble, and "
-        "label `replica`. If they mean something else, narrow the glob."
+        f"label `replica`. If they mean something else, narrow the glob, or {ADVICE}."
     )
     return letters
 
@@ -232,7 +280,8 @@ def _check_fields(files: Files, named: Mapping[Path, Label], options: ReadOption
         if len(fields := {each.record.field for each in own}) > 1:
             raise ValueError(
                 f"{path} holds {len(fields)} configurations with no numbers, but in a glob the "
-                "name numbers one. Concatenate the files, and read the result."
+                "name numbers one. Concatenate the files, and read the result; or if each is a "
+                "stream, mark what tells them apart in the glob with {replica}."
             )
         record = own[0].record
         if record.field is not None and record.source is not None:

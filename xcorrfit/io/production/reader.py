@@ -60,8 +60,8 @@ class ProductionReader:
                 if wanted[record.name]:
                     record.kind = kinds.setdefault(record.kind, record.kind)
                     kept.append(Measured(path, record, record.parse()))
-                elif (record.label, record.field) not in traces:
-                    traces[record.label, record.field] = trace = Measured(path, record, None)
+                elif (where := (record.label, record.field, record.origin)) not in traces:
+                    traces[where] = trace = Measured(path, record, None)
                     kept.append(trace)
                 # The text goes with it.
                 del record.parse

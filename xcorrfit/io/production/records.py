@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 Values = NDArray[Any]
@@ -45,6 +46,10 @@ class Record:
         The time of the first value.
     count
         The job's own count of configurations, which labels them if nothing else does.
+    origin
+        The file that it was in, where files were joined under their names.
+    source_time
+        The time of its source, if the program may have left the values unshifted.
     """
 
     name: str
@@ -58,6 +63,8 @@ class Record:
     lattice: tuple[int, ...] = ()
     first_time: int = 0
     count: int | None = None
+    origin: str | None = None
+    source_time: int | None = None
 
 
 class Measured(NamedTuple):
@@ -70,6 +77,15 @@ class Measured(NamedTuple):
     @property
     def place(self) -> str:
         return f"{self.path}, {self.record.place}"
+
+
+def alike(one: Values, other: Values) -> bool:
+    """Whether one is a repeat of the other, which agrees only to the precision of the solver."""
+    sizes = np.abs(other)
+    if one.shape != other.shape or abs(one[top := sizes.argmax()] - other[top]) > 1e-4 * sizes[top]:
+        return False
+    floor = 1e-9 * np.nan_to_num(sizes[top])
+    return bool(np.allclose(one, other, rtol=1e-4, atol=floor, equal_nan=True))
 
 
 def gauge_label(path: str) -> Label | None:

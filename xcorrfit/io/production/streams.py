@@ -41,6 +41,11 @@ def opened(path: Path) -> BinaryIO:
     return io.BufferedReader(_Decompressed(path))
 
 
+def title_in(line: str) -> str | None:
+    """The name of a file, if this is the line that `tail` or `head` puts above its contents."""
+    return line[4:-4] if line.startswith("==> ") and line.endswith(" <==") else None
+
+
 def damaged(place: str, found: str) -> ValueError:
     """The error for a fault at `place`."""
     return ValueError(f"{place}: {found}. The file is damaged or cut short: mend or remove that.")

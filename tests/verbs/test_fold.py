@@ -65,3 +65,13 @@ def test_fold_takes_noise_for_no_disagreement(count, recwarn):
     data = xcorrfit.synthetic(30, t=range(32), period=32, ensembles=500, noise="lognormal")
     data.isel(config=slice(count)).corrfit.fold()
     assert not recwarn
+
+
+@pytest.mark.parametrize("first", [True, False], ids=["fold first", "jackknife first"])
+@pytest.mark.parametrize("chunks", [None, {"config": 10}])
+def test_times_with_no_partner_are_no_disagreement_among_jackknife_samples(first, chunks):
+    part = WHOLE.sel(t=slice(24))
+    part = part.chunk(chunks) if chunks else part
+    steps = ("fold", "jackknife") if first else ("jackknife", "fold")
+    samples = getattr(getattr(part.corrfit, steps[0])().corrfit, steps[1])()
+    assert samples.corrfit.from_jackknife().corrfit.effective_mass("cosh").warnings == 0

@@ -47,5 +47,5 @@ class Agreement:
 
     def apart(self, *, jackknife: bool) -> Mask:
         """(..., T): where they plainly differ. The N entries may be `jackknife` samples."""
-        apart = self.excess > (self.count - 1 if jackknife else 1)
+        apart = self.excess > (np.maximum(self.count - 1, 1) if jackknife else 1)
         return apart & (apart.sum(axis=-1, keepdims=True) >= min(_TIMES, apart.shape[-1]))

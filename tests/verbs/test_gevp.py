@@ -67,3 +67,10 @@ def test_normalized_levels_have_the_jackknife_error_of_the_eigenvalues(chunks, t
     np.testing.assert_allclose(errors[2:], np.std(samples, axis=0) * 39**0.5, rtol=0.01)
     np.testing.assert_allclose(levels.mean("config"), plain.mean("config"), rtol=1e-9)
     assert (levels.sel(t=1) == 1).all()
+
+
+def test_one_triangle_is_enough():
+    phases = np.exp(1j * np.arange(3))
+    whole = matrix([0.3, 0.6, 1.0]) * np.outer(phases, phases.conj())
+    triangle = whole.where(whole.source <= whole.sink)
+    np.testing.assert_allclose(triangle.corrfit.gevp(1, 3), whole.corrfit.gevp(1, 3), rtol=1e-9)

@@ -121,6 +121,9 @@ class _Projection:
         bits = np.zeros(shape, np.int64)
         for index in np.ndindex(shape):
             matrices = data[index].astype(np.result_type(data.dtype, np.float64), order="C")
+            # Of a matrix that is stored as a triangle, the rest follows.
+            if (absent := np.isnan(matrices).all(axis=0)).any():
+                matrices = np.where(absent, matrices.conj().swapaxes(-1, -2), matrices)
             try:
                 vectors = self._vectors(matrices, float(np.broadcast_to(period, shape)[index]))
             except FitError as error:

@@ -34,6 +34,7 @@ class Doubt(IntFlag):
     UPPER_BOUND = 32768
     NO_SIGNAL = 65536
     TOO_GOOD = 131072
+    EMPTY_CONFIGURATION = 262144
 
     def where(self, raised: Mask) -> Array:
         """This bit where it is `raised`, and zero elsewhere."""

@@ -28,6 +28,7 @@ from xcorrfit.core.solving.priors import Priors, Row
 from xcorrfit.core.solving.regression import Regression
 from xcorrfit.core.solving.sharing import Task, alone, in_turns
 from xcorrfit.core.status import ADVICE, REGRESSION_ADVICE, Ledger, Status
+from xcorrfit.core.symptoms import of_empty_configurations
 from xcorrfit.core.tally import Advance, Tally
 
 Outputs = dict[str, tuple[tuple[int, ...], type]]
@@ -262,7 +263,8 @@ class _Run:
         found |= {"values": minimum.values, "chi2": minimum.chi2, "fitted": minimum.fitted}
         if not isinstance(job.function, Regression):
             resampled = Doubt.RESAMPLES.where(seem_resampled(stack, minimum.chi2 / dof))
-            found["warnings"] = found.get("warnings", 0) | resampled
+            empty = of_empty_configurations(stack.mean, stack.centred)
+            found["warnings"] = found.get("warnings", 0) | resampled | empty
         keys = keys_of(curve.parameters, curve.points)
         if "log_evidence" in self.found and has_evidence(objective.priors.rows, keys):
             found["log_evidence"] = log_evidence(objective, minimum)

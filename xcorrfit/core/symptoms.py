@@ -68,6 +68,14 @@ def without_ground_state(significance: Mapping[str, Array]) -> Mask:
     return ((lowest < 2) & (higher > 3)) | ((lowest < 1) & (higher > 2 * lowest))
 
 
+def of_empty_configurations(mean: Floats, centred: Floats) -> Array:
+    """(B,): the doubt where one of `centred` (B, N, D) is zero throughout, once `mean` is added."""
+    least = 1e-13 * np.abs(mean)
+    fits, rows = np.nonzero(np.abs(centred[..., 0] + mean[:, :1]) <= least[:, :1])
+    empty = (np.abs(centred[fits, rows] + mean[fits]) <= least[fits]).all(axis=1)
+    return Doubt.EMPTY_CONFIGURATION.where(np.bincount(fits[empty], minlength=len(mean)) > 0)
+
+
 def of_average(bits: Array, weight: Floats) -> Array:
     """(B,): those of the fits' doubts `bits` (B, F) that enough of the `weight` (B, F) bears."""
     failed = ~(weight > 0).any(axis=1)

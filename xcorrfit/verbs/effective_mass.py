@@ -137,6 +137,8 @@ class _Masses:
                 self._refuse(int(positions[part][unreal][0]))
                 own[unreal] = np.nan
                 found["warnings"][part] |= Doubt.IMAGINARY_SIGNAL.where(unreal)
+            empty = ((own == 0).any(axis=2) & ~(np.abs(own) > 0).any(axis=2)).any(axis=1)
+            found["warnings"][part] |= Doubt.EMPTY_CONFIGURATION.where(empty)
             masses, errors, influence = effective_masses(
                 own, self.t, periods[every[part]], self.form
             )

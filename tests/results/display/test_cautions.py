@@ -193,3 +193,16 @@ def test_effective_masses_show_their_warnings(held):
     assert "Warning at channel_=x, channel=im: the signal" in words(tree)
     assert tree.corrfit.table().channel_.value_counts().to_dict() == {"x": 2 * 25, "y": 25}
     assert "Warning" not in words(masses.sel(channel="re", t=12))
+
+
+@pytest.mark.parametrize("chunks", [None, {"channel": 1}])
+def test_a_configuration_that_was_never_filled(chunks):
+    data = xcorrfit.synthetic()
+    empty, one_zero = data.where(data.config != 7, 0), data.copy()
+    one_zero[7, 0] = 0
+    data = xr.concat([data, empty, one_zero, data.where(data.config != 7)], "channel")
+    data = data.chunk(chunks) if chunks else data
+    for result in (data.corrfit.fit("cosh", n_calibration=19), data.corrfit.effective_mass()):
+        raised = result.warnings & Doubt.EMPTY_CONFIGURATION.value > 0
+        assert raised.values.tolist() == [False, True, False, False]
+        assert "zero at every time" in " ".join(result.corrfit.summary().split())

@@ -157,6 +157,10 @@ WORDS: dict[Doubt, str | Callable[[Row], str]] = {
         "likely to be too large. Check that data which was converted from jackknife or bootstrap "
         "samples did hold those, and was converted only once."
     ),
+    Doubt.EMPTY_CONFIGURATION: (
+        "a configuration is zero at every time, as if it was never measured, but counts as data. "
+        "That lowers the amplitudes and inflates the errors. If so, remove it or make it NaN."
+    ),
     Doubt.NOISY_METRIC: (
         "gevp kept modes of C(t0) that are within 3 errors of zero, and such noise changes places "
         "with the true levels. Choose an earlier t0, fix the vectors with t_ref, or drop modes."

@@ -188,3 +188,30 @@ def test_parts_in_an_array_for_each_configuration(tmp_path):
         read(tmp_path / "a.h5", key="flat/{config}")
     with pytest.warns(UserWarning, match="named like sources"):
         read(tmp_path / "a.h5", key="sources")
+
+
+@both_ways
+def test_a_virtual_dataset_whose_source_is_gone(tmp_path, chunks):
+    values, layout = np.where(np.arange(8) == 7, 0, PION), h5py.VirtualLayout((10, 8), "f8")
+    for at in (0, 5):
+        with h5py.File(tmp_path / f"job{at}.h5", "w") as file:
+            file["pion"] = values[at : at + 5]
+        layout[at : at + 5] = h5py.VirtualSource(f"job{at}.h5", "pion", (5, 8))
+    with h5py.File(tmp_path / "all.h5", "w") as file:
+        file.create_virtual_dataset("pion", layout)
+    assert_array_equal(read(tmp_path / "all.h5", chunks=chunks, dims=("config", "t")), values)
+    (tmp_path / "job0.h5").unlink()
+    with pytest.warns(UserWarning, match="never written"):
+        found = read(tmp_path / "all.h5", chunks=chunks, dims=("config", "t"))
+    assert found[:5].isnull().all()
+    assert_array_equal(found[5:], values[5:])
+
+
+def test_a_label_that_was_never_written(tmp_path):
+    with netCDF4.Dataset(tmp_path / "a.nc", "w") as file:
+        file.createDimension("config", None)
+        file.createDimension("t", 8)
+        file.createVariable("pion", "f8", ("config", "t"))[:10] = PION
+        file.createVariable("config", "i4", ("config",))[:9] = np.arange(9)
+    with pytest.raises(ValueError, match="1 of the 10 labels of config"):
+        read(tmp_path / "a.nc")

@@ -87,3 +87,17 @@ def test_the_extra_is_named(workbook, monkeypatch):
     monkeypatch.setitem(sys.modules, "python_calamine", None)
     with pytest.raises(ImportError, match=r"xcorrfit\[xlsx\]"):
         read(workbook(one=LONG))
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ([*PION, [], PION.mean(axis=0), PION.std(axis=0)], "below the empty one"),
+        ([[*row, None, *(0.3 * row)] for row in PION], "both sides of an empty column"),
+    ],
+)
+def test_what_is_set_apart_is_not_joined_in_silence(workbook, rows, words):
+    with pytest.warns(UserWarning, match=".") as said:
+        read(workbook(one=rows), dims=("config", "t"))
+    assert any(words in str(warning.message) for warning in said)
+    assert_allclose(read(workbook(one=[[10 * n, None, *x] for n, x in enumerate(PION)])), PION)

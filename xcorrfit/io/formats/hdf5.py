@@ -6,7 +6,8 @@ for each channel, whose group has the attributes `gamma_snk` and `gamma_src`.
 
 import errno
 import math
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -121,24 +122,44 @@ def values_of(node: Any, key: Key) -> NDArray[Any]:
 
 
 def _has_gaps(node: Any) -> bool:
+    if node.is_virtual:
+        return sum(math.prod(shape) for _, shape in _stored_boxes(node)) < node.size
     if node.chunks is None:
-        return bool(node.size) and not (node.id.get_storage_size() or node.is_virtual)
+        return bool(node.size) and not node.id.get_storage_size()
     whole = math.prod(-(-size // step) for size, step in zip(node.shape, node.chunks, strict=True))
     return node.id.get_num_chunks() < whole
 
 
 def _unwritten(node: Any, key: Key) -> NDArray[np.bool_]:
-    """Which elements at `key` lie in no stored chunk."""
+    """Which elements at `key` lie in no stored chunk, or no source that can be found."""
     wanted = [np.atleast_1d(range(size)[part]) for size, part in zip(node.shape, key, strict=True)]
     missing = np.ones([len(indices) for indices in wanted], bool)
 
-    def strike(chunk: Any) -> None:
-        spans = zip(wanted, chunk.chunk_offset, node.chunks, strict=True)
+    def strike(corner: Sequence[int], shape: Sequence[int]) -> None:
+        spans = zip(wanted, corner, shape, strict=True)
         missing[tuple(slice(*np.searchsorted(x, [at, at + n])) for x, at, n in spans)] = False
 
-    if node.chunks is not None:
-        node.id.chunk_iter(strike)
+    if node.is_virtual:
+        for box in _stored_boxes(node):
+            strike(*box)
+    elif node.chunks is not None:
+        node.id.chunk_iter(lambda chunk: strike(chunk.chunk_offset, node.chunks))
     return missing[tuple(slice(None) if isinstance(part, slice) else 0 for part in key)]
+
+
+def _stored_boxes(node: Any) -> Iterator[tuple[Sequence[int], Sequence[int]]]:
+    """The corner and shape about each source of a virtual dataset, unless its file is gone."""
+    folder = Path(node.file.filename).parent
+    for source in node.virtual_sources():
+        name = Path(source.file_name)
+        # Where HDF5 looks. A prefix or a pattern may lead anywhere.
+        found = any(path.exists() for path in (name, folder / name, folder / name.name))
+        if found or "%" in source.file_name or os.environ.get("HDF5_VDS_PREFIX"):
+            try:
+                first, last = source.vspace.get_select_bounds()
+            except (RuntimeError, TypeError, ValueError):  # it has no end, or is empty
+                first, last = [0] * node.ndim, node.shape
+            yield first, [end - start + 1 for start, end in zip(first, last, strict=True)]
 
 
 def _walk(

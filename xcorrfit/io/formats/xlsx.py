@@ -3,10 +3,13 @@
 import re
 import tempfile
 import zipfile
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from xcorrfit.extras import require
 from xcorrfit.io.files.compression import opener_of
@@ -71,6 +74,8 @@ class Xlsx:
                 words = re.sub(r"\bline (?=\d)", "row ", str(error))
                 other = " key= picks one sheet." * (len(tables) > 1)
                 raise ValueError(f"sheet {sheet!r}: {words}{other}") from error
+            for doubt in _set_apart(rows, found):
+                options.warn(f"In sheet {sheet!r}, {doubt}")
             arrays |= {"/".join(filter(None, (prefix, name))): x for name, x in found.items()}
         return arrays
 
@@ -106,6 +111,31 @@ def _has_numbers(rows: list[list[object]]) -> bool:
     """Numbers may be stored as text."""
     number = re.compile(r"\s*[-+(]?\d*[.,]?\d[-+.,\deEdDij)]*\s*")
     return any(number.fullmatch(str(cell)) for row in rows for cell in row)
+
+
+def _set_apart(rows: list[list[object]], found: dict[str, xr.DataArray]) -> Iterator[str]:
+    """Doubts about numbers that an empty row or column divides from the rest of one bare array."""
+    numeric = np.array([[isinstance(cell, int | float) for cell in row] for row in rows])
+    if len(found) > 1 or any(array.ndim > 2 for array in found.values()):
+        return
+    filled = np.array([[cell != "" for cell in row] for row in rows])
+    down, across = (_runs(filled.sum(axis) > 0, numeric.sum(axis) > 1) for axis in (1, 0))
+    if len(down) == 2 and down[1] <= 3 < down[0]:
+        yield (
+            "the rows below the empty one are read as data. If they are a mean and its error, "
+            "remove them; if not, remove the empty row."
+        )
+    # A column or two of labels may stand apart in front.
+    if any(size > 3 for size in across[:-1]):
+        yield (
+            "the numbers on both sides of an empty column are read as one table. If they are "
+            "not, give each its own sheet; if they are, remove that column."
+        )
+
+
+def _runs(filled: NDArray[np.bool_], numeric: NDArray[np.bool_]) -> list[int]:
+    """How many rows, or columns, of numbers stand together between the empty ones."""
+    return [int(size) for size in np.bincount(np.cumsum(~filled)[numeric]) if size]
 
 
 def _table(rows: list[list[object]], options: ReadOptions) -> dict[str, xr.DataArray]:

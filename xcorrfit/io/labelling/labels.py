@@ -121,8 +121,17 @@ def with_labels(
             array = array.assign_coords(config_coords(numbers, replicas))
     for dim in ("config", "t"):
         index = array.indexes[dim]
+        if not isinstance(index, pd.MultiIndex) and index.hasnans:
+            raise ValueError(
+                f"{index.isna().sum()} of the {len(index)} labels of {dim} are NaN or were never "
+                "written, as when a job is cut short. Give them numbers, or remove their entries."
+            )
         if index.has_duplicates:
-            raise ValueError(f"{dim} {index[index.duplicated()][0]} appears twice. Remove one.")
+            advice = "If they are sources on it, average them first; if a repeat, remove one."
+            raise ValueError(
+                f"{dim} {index[index.duplicated()][0]} appears twice. "
+                + (advice if dim == "config" else "Remove one.")
+            )
     if period is not None:
         return array.assign_coords(period=period)
     if "period" in array.coords:

@@ -1,5 +1,6 @@
 """Globs that mark where a name has its configuration and its replica."""
 
+import h5py
 import pytest
 from numpy.testing import assert_allclose
 
@@ -58,3 +59,19 @@ def test_marked_replicas_are_not_sources(save, tmp_path):
         save(column(rows), f"r{i // 3}/pion.{i % 3}")
     assert_allclose(read(tmp_path / "*/onlinemeas.{config}", key="PP"), PIONS)
     assert_allclose(read(tmp_path / "*/pion.{config}"), PIONS)
+
+
+@pytest.mark.parametrize("chunks", [None, {}])
+def test_sources_that_move_in_the_paths_of_a_file(chunks, tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        for i, rows in enumerate(VALUES):
+            file[f"D*/{100 + i}/x{i}t{i}"] = file[f"Ds/{100 + i}/x{i}t{i}"] = rows[0]
+            file[f"Ds/{100 + i}/x{i}t{i + 1}"] = rows[1]
+    assert_allclose(read(tmp_path / "a.h5", key="D*/{config}/*", chunks=chunks), PIONS)
+    both = read(tmp_path / "a.h5", key="Ds/{config}/*", chunks=chunks)
+    assert both.name == "Ds"
+    assert_allclose(both.transpose("config", "src", "t"), VALUES)
+    with h5py.File(tmp_path / "a.h5", "a") as file:
+        del file["Ds/100/x0t0"]
+    with pytest.raises(ValueError, match="only if all labels have as many"):
+        read(tmp_path / "a.h5", key="Ds/{config}/*")

@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose
 from tests.io.production.writers import (
     CODES,
     HIREP_START,
+    chroma,
+    chroma_pair,
     ensemble,
     hirep,
     hirep_line,
@@ -94,3 +96,10 @@ def test_an_archive_is_not_called_damaged(save, tmp_path):
         archive.add(save(milc(VALUES[0])), "corr.1")
     with pytest.raises(ValueError, match="is a tar archive"):
         read(tmp_path / "all.tgz")
+
+
+def test_another_measurement_of_chroma_is_no_damage(save):
+    own, other = (chroma(chroma_pair(rows)).partition("\n")[2] for rows in VALUES[:2])
+    other = other.replace("hadspec", "spectrum_w").replace("Mass_1", "Mass")
+    with pytest.warns(UserWarning, match="Left out <spectrum_w>"):
+        assert_allclose(read(save(f"<chroma>{other}{own}</chroma>"), key="*_15/*"), PIONS[:1])

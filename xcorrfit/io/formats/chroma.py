@@ -5,7 +5,7 @@ holds the masses, the propagators' headers, and a group each for mesons, current
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from xml.parsers import expat
@@ -46,7 +46,7 @@ class Chroma(ProductionReader):
         with opened(path) as stream:
             start = stream.read(2**16)
             piece, fed = start.lstrip(), 0
-            document = _Document(1 + start.count(b"\n", 0, len(start) - len(piece)))
+            document = _Document(1 + start.count(b"\n", 0, len(start) - len(piece)), options.warn)
             while True:
                 try:
                     document.parser.Parse(piece, not piece)
@@ -59,7 +59,7 @@ class Chroma(ProductionReader):
                     # Files were concatenated. The next may have begun in an earlier piece.
                     junk = document.parser.ErrorByteIndex - fed + len(document.tail)
                     piece = (document.tail + piece)[junk:]
-                    document, fed = _Document(line), 0
+                    document, fed = _Document(line, options.warn), 0
                     continue
                 yield from document.found
                 document.found.clear()
@@ -72,8 +72,8 @@ class Chroma(ProductionReader):
 class _Document:
     """The state of the parser in one XML document, and the records `found` but not yet taken."""
 
-    def __init__(self, first_line: int) -> None:
-        self.first_line, self.tail = first_line, b""
+    def __init__(self, first_line: int, warn: Callable[[str], None]) -> None:
+        self.first_line, self.tail, self.warn = first_line, b"", warn
         self.found: list[Record] = []
         self.path: list[str] = []
         self.text: list[str] = []
@@ -120,7 +120,10 @@ class _Document:
             self.parts["im" if tag == "im" else "re"] += text.split(maxsplit=2**17)
             check_rows(max(map(len, self.parts.values())), self.line)
             if tag in _CORRELATORS:
-                self.found.append(self._record(tag, self.parts))
+                if "hadspec" in self.path or "Mass_1" in self.pair:
+                    self.found.append(self._record(tag, self.parts))
+                else:
+                    self.warn(f"Left out <{self.path[self.depth - 3]}>, which is not hadspec.")
                 self.parts = None
         elif len(self.path) < self.depth:
             self.depth = 0

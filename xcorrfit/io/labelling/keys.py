@@ -59,7 +59,8 @@ def template(key: str | None) -> re.Pattern[str] | None:
     parts[1::2] = (
         r"(?P<config>\d+)" if field == "config" else rf"(?P<{field}>[^/]+?)" for field in fields
     )
-    return re.compile("".join(parts))
+    # A star is wild only as a whole part of the path, since D* is a meson.
+    return re.compile("/".join("[^/]+" if x == r"\*" else x for x in "".join(parts).split("/")))
 
 
 def label_role(name: str, ndim: int) -> str | None:

@@ -112,7 +112,7 @@ def stack_by_name(
     """Make dims of the fields in `key`, or else of a configuration number in every name."""
     pattern = template(options.key)
     if pattern is not None and options.key not in arrays:
-        name = re.sub(r"\{\w+\}", "", str(options.key)).strip("/._- ")
+        name = re.sub(r"\{\w+\}", "", str(options.key)).replace("/*", "").strip("/._- ")
         return {name: _by_template(arrays, pattern, options)}
     groups: dict[str, dict[int, str]] = {}
     for name, array in arrays.items():
@@ -170,15 +170,32 @@ def _by_bare_numbers(
 def _by_template(
     arrays: Mapping[str, xr.DataArray], pattern: re.Pattern[str], options: ReadOptions
 ) -> xr.DataArray:
-    names = {match.groups(): name for name in arrays if (match := pattern.fullmatch(name))}
+    matches: dict[tuple[str, ...], list[str]] = {}
+    for name in arrays:
+        if match := pattern.fullmatch(name):
+            matches.setdefault(match.groups(), []).append(name)
+    fields, names = list(pattern.groupindex), {at: own[0] for at, own in matches.items()}
+    if (most := max(map(len, matches.values()), default=1)) > 1:
+        if "src" in fields or any(len(own) < most for own in matches.values()):
+            own = max(matches.values(), key=len)
+            raise ValueError(
+                f"key= gives {listing(own, 3)} the same labels. They can be counted as a dim src "
+                "only if all labels have as many, and no field has that name. Narrow it."
+            )
+        options.note("The arrays that differ only where key= has * are counted as the dim src.")
+        names = {(*at, str(i)): name for at, own in matches.items() for i, name in enumerate(own)}
+        fields.append("src")
     labels = {}
-    for position, field in enumerate(pattern.groupindex):
+    for position, field in enumerate(fields):
         found = list(dict.fromkeys(groups[position] for groups in names))
         labels[field] = sorted(found, key=int) if all(map(str.isdecimal, found)) else found
     for cell in itertools.product(*labels.values()):
         if cell not in names:
             missing = dict(zip(labels, cell, strict=True))
-            raise ValueError(f"no array has {missing}, so key= does not fill a grid. Narrow it.")
+            raise ValueError(
+                f"no array has {missing}, so key= does not fill a grid. Narrow it, or put * for a "
+                "part of the path that moves, such as a source."
+            )
     cells = of_one_length({cell: arrays[name] for cell, name in names.items()}, [*labels], options)
 
     def build(cell: tuple[str, ...]) -> tuple[xr.DataArray, str]:
@@ -187,6 +204,7 @@ def _by_template(
         field, values = list(labels.items())[len(cell)]
         parts, places = zip(*(build((*cell, value)) for value in values), strict=True)
         counted = field in ("config", "t") or (field == SEPARATION and "".join(values).isdecimal())
+        counted |= field not in pattern.groupindex
         coord = np.array(values, dtype=int if counted else str)
         return _stacked(parts, places, field, options.lazy).assign_coords({field: coord}), places[0]
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.special import chdtr, chdtrc
 
-from xcorrfit.core.arrays import Array, Floats, Mask
+from xcorrfit.core.arrays import Array, Floats, Ints, Mask
 from xcorrfit.core.doubts import BITS, Doubt
 
 LEVEL = 0.05
@@ -68,11 +68,13 @@ def without_ground_state(significance: Mapping[str, Array]) -> Mask:
     return ((lowest < 2) & (higher > 3)) | ((lowest < 1) & (higher > 2 * lowest))
 
 
-def of_empty_configurations(mean: Floats, centred: Floats) -> Array:
-    """(B,): the doubt where one of `centred` (B, N, D) is zero throughout, once `mean` is added."""
-    least = 1e-13 * np.abs(mean)
-    fits, rows = np.nonzero(np.abs(centred[..., 0] + mean[:, :1]) <= least[:, :1])
-    empty = (np.abs(centred[fits, rows] + mean[fits]) <= least[fits]).all(axis=1)
+def of_empty_configurations(mean: Floats, centred: Floats, operator: Ints) -> Array:
+    """(B,): the doubt if a row of `mean` + `centred` (B, N, D) is zero throughout an operator."""
+    least, starts = 1e-13 * np.abs(mean), np.flatnonzero(np.diff(operator, prepend=-1))
+    first = np.abs(centred[..., starts] + mean[:, None, starts]) <= least[:, None, starts]
+    fits, rows = np.nonzero(first.any(axis=2))
+    zero = np.abs(centred[fits, rows] + mean[fits]) <= least[fits]
+    empty = np.logical_and.reduceat(zero, starts, axis=1).any(axis=1)
     return Doubt.EMPTY_CONFIGURATION.where(np.bincount(fits[empty], minlength=len(mean)) > 0)
 
 

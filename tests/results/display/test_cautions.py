@@ -206,3 +206,10 @@ def test_a_configuration_that_was_never_filled(chunks):
         raised = result.warnings & Doubt.EMPTY_CONFIGURATION.value > 0
         assert raised.values.tolist() == [False, True, False, False]
         assert "zero at every time" in " ".join(result.corrfit.summary().split())
+
+
+def test_a_configuration_that_only_one_channel_of_a_joint_fit_lacks():
+    one, other = xcorrfit.synthetic(operators=2).transpose("operator", ...).drop_vars("operator")
+    data = {"a": one, "b": other.where(other.config != 7, 0)}
+    fit = xcorrfit.joint_fit(data, dict.fromkeys(data, "cosh"), shared=["energy"], **HESSIAN)
+    assert fit["a"]["warnings"] & Doubt.EMPTY_CONFIGURATION.value

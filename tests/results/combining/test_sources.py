@@ -94,9 +94,9 @@ def test_numbers_are_not_taken_to_differ_from_their_text():
         split(A, text)
 
 
-@pytest.mark.parametrize("labels", [np.arange(1, 41), np.arange(1000, 1400, 10)])
+@pytest.mark.parametrize("labels", [np.arange(1, 41), np.arange(1000, 1400, 10), np.arange(1, 34)])
 def test_renumbered_configurations_are_warned_of(labels):
-    other = fit(HEAVY.assign_coords(config=labels))
+    other = fit(HEAVY[: len(labels)].assign_coords(config=labels))
     with pytest.warns(UserWarning, match="under different labels of 'config'"):
         assert split(A, other).warnings & Doubt.ENSEMBLES_CORRELATED.value
     with pytest.warns(UserWarning, match="under different labels of 'config'"):
@@ -104,7 +104,10 @@ def test_renumbered_configurations_are_warned_of(labels):
 
 
 @pytest.mark.parametrize("tau_int", [0.5, 6])
-@pytest.mark.parametrize("parts", [np.s_[:200, 200:], np.s_[::2, 1::2], np.s_[1:, :-1]])
+@pytest.mark.parametrize(
+    "parts",
+    [np.s_[:200, 200:], np.s_[::2, 1::2], np.s_[1:, :-1], np.s_[::2, 1:-1:2], np.s_[:, ::2]],
+)
 def test_parts_of_one_chain_are_not_warned_of(parts, tau_int):
     chain = xcorrfit.synthetic(400, tau_int=tau_int)
     found = split(*(fit(chain.isel(config=part), n_calibration=19) for part in parts))

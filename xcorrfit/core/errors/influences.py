@@ -169,32 +169,44 @@ def misnumbered(parts: Sequence[Part], fresh: int | None = None) -> list[float]:
 
     One of the two must be in the first `fresh` parts.
     """
-    alike_in_size: dict[tuple[float, int], dict[bytes, tuple[int, Part]]] = {}
+    by_ensemble: dict[float, dict[bytes, tuple[int, Part]]] = {}
     for place, part in enumerate(parts):
         present: Mask = part.values != 0
         for rows in alike(present):
             used = present[rows[0]]
             values, label = part.values[np.ix_(rows[:16], used)], part.label[used]
             own = Part(0, part.replica[used], label, rows[:16], values, part.block_size[rows[:16]])
-            known = alike_in_size.setdefault((part.ensemble, len(label)), {})
-            known.setdefault(label.tobytes() + own.replica.tobytes(), (place, own))
+            if len(label):
+                known = by_ensemble.setdefault(part.ensemble, {})
+                known.setdefault(label.tobytes() + own.replica.tobytes(), (place, own))
     found = []
-    for (ensemble, count), known in alike_in_size.items():
-        if len(known) < 2 or count == 0:
+    for ensemble, known in by_ensemble.items():
+        if len(known) < 2:
             continue
         places = [place for place, _ in known.values()]
         each = tuple(replace(x, ensemble=n) for n, (_, x) in enumerate(known.values()))
-        lined_up = [replace(x, replica=np.zeros(count), label=np.arange(count * 1.0)) for x in each]
-        pairs = {*correlated_ensembles(tuple(lined_up))} - {*correlated_ensembles(each)}
+        pairs = {*correlated_ensembles(tuple(map(_by_position, each)))}
+        pairs -= {*correlated_ensembles(each)}
         for first, second in ((int(i), int(j)) for i, j in pairs):
             new = fresh is None or min(places[first], places[second]) < fresh
-            if new and not _neighbours(each[first], each[second]):
+            if new and not _explained(each[first], each[second]):
                 found.append(ensemble)
     return list(dict.fromkeys(found))
 
 
-def _neighbours(first: Part, second: Part) -> bool:
-    """Whether the two take turns along an autocorrelated chain, which blocks allow for."""
-    low, high = np.sort([first.label, second.label], axis=0)
+def _by_position(part: Part) -> Part:
+    count = len(part.label)
+    return replace(part, replica=np.zeros(count), label=np.arange(count, dtype=float))
+
+
+def _explained(first: Part, second: Part) -> bool:
+    """Whether the labels, as they are, account for a correlation by position.
+
+    They do if most agree, or if the two take turns along a chain whose blocks allow for that.
+    """
+    both = slice(min(len(first.label), len(second.label)))
+    low, high = np.sort([first.label[both], second.label[both]], axis=0)
+    if ((low == high) & (first.replica[both] == second.replica[both])).mean() > 0.5:
+        return True
     turns = (low < high).all() and (high[:-1] < low[1:]).all()
     return bool(turns and max(first.block_size.max(), second.block_size.max()) > 1)

@@ -6,6 +6,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import xcorrfit
+from tests.curves import FEW, T, noisy, state
 from tests.plot.artists import marks
 from xcorrfit.core.masses import masses_of_mean
 
@@ -90,3 +91,17 @@ def test_those_give_the_jackknife_error_of_the_effective_mass(form, verb):
     wanted = data.sel(operator="a").corrfit.effective_mass(form, block_size=1)
     assert_allclose(mass, wanted["effective_mass"])
     assert_allclose(error, wanted["effective_mass_err"], rtol=0.005)
+
+
+@pytest.mark.parametrize("parity", [1, -1])
+def test_a_mass_lends_its_form_and_its_period(ax, parity):
+    data = noisy(state(0.3, parity), floor=1e-9)
+    data.corrfit.plot.effective_mass(fit=data.corrfit.mass(**FEW), ax=ax)
+    t, mass = ax.containers[0][0].get_data()
+    np.testing.assert_allclose(mass[(t > 15) & (t < 22)], 0.3, atol=0.02)
+
+
+def test_a_mass_with_no_signal_says_so(ax):
+    noise = noisy(0 * T, floor=1)
+    noise.corrfit.plot.effective_mass(fit=noise.corrfit.mass(**FEW), ax=ax)
+    assert "no signal" in ax.get_legend_handles_labels()[1]

@@ -14,7 +14,7 @@ from xcorrfit.engine import roles
 from xcorrfit.engine.campaigns import Data
 from xcorrfit.engine.options import Period
 from xcorrfit.plot import canvas, series, wording
-from xcorrfit.results import layout
+from xcorrfit.results import layout, verdicts
 from xcorrfit.verbs.effective_mass import Form
 
 if TYPE_CHECKING:
@@ -44,13 +44,16 @@ def effective_mass(
         The result of `effective_mass`, or a correlator with the `form` and `period` of that verb.
     fit
         A fit or an average. Its lowest energy is drawn as a band over the fitted times. The fitted
-        curve's own effective mass is a dashed line, which the data of a good fit follows.
+        curve's own effective mass is a dashed line, which the data of a good fit follows. The
+        result of `mass` also sets the default `form` and `period` of a DataArray.
     """
     options = {"form": form, "period": period}
+    fits = [] if fit is None else _fits(fit)
+    if form is None and period is None and isinstance(data, xr.DataArray):
+        options |= _shape_found(data, [one for _, one in fits])
     parts = series.obtained(data, verbs.effective_mass, "effective_mass", options)
     masses = series.loaded(_with_labels(parts, "effective_mass"), "effective_mass", ["t"])
     found = _without_mirrors(series.each(masses, "effective_mass", ["t"]))
-    fits = [] if fit is None else _fits(fit)
     (axes,) = canvas.panels(ax, [1])
     drawn, columns = {}, []
     for index, (label, one) in enumerate(found):
@@ -129,6 +132,20 @@ def _fits(fit: xr.Dataset | xr.DataTree) -> list[tuple[str, xr.Dataset]]:
     return series.each(series.loaded(_with_labels(parts, "status"), "status", ()), "status")
 
 
+def _shape_found(data: xr.DataArray, fits: list[xr.Dataset]) -> dict[str, Any]:
+    """The form and the period that `mass` found, if all its channels and operators share them."""
+    shapes = {
+        (parity, verdicts.findings_of(one).period)
+        for one in filter(verdicts.has_choices, fits)
+        for parity in one["parity"].values.flat
+        if not np.isnan(parity)
+    }
+    parity, period = shapes.pop() if len(shapes) == 1 else (0, np.nan)
+    if not parity or "t" not in data.dims or data["t"].max() > period:
+        return {}
+    return {"form": "cosh" if parity > 0 else "sinh", "period": period}
+
+
 def _of_one_channel(masses: xr.Dataset, fit: xr.Dataset) -> bool:
     """Whether no label, and no path in a tree, tells the two apart."""
     paths = {masses.attrs["path"], fit.attrs["path"]} - {""}
@@ -163,6 +180,9 @@ def _band(
     """
     if (failure := wording.failure(fit)) or not len(t):
         ax.plot([], [], " ", label=canvas.entry(wording.joined(label, f"fit {failure}".strip())))
+        return None
+    if "used" in fit and not fit["used"].any():
+        ax.plot([], [], " ", label=canvas.entry(wording.joined(label, "no signal")))
         return None
     quantity = series.Quantity.of(fit, "energy" if "energy" in fit else None)
     if "used" in fit:

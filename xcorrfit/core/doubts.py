@@ -35,6 +35,7 @@ class Doubt(IntFlag):
     NO_SIGNAL = 65536
     TOO_GOOD = 131072
     EMPTY_CONFIGURATION = 262144
+    DOUBTFUL_PERIOD = 524288
 
     def where(self, raised: Mask) -> Array:
         """This bit where it is `raised`, and zero elsewhere."""

@@ -34,6 +34,7 @@ _REASONS = {
         "one configuration lies so far out that it drowns the others. The result's `bad_config` "
         "names it: check it, and drop it if it is faulty."
     ),
+    Reason.COPIES: "every configuration has the same values, so there is no error to fit with.",
     Reason.NO_DECAY: "the correlator does not plainly decay.",
     Reason.RISING: (
         "the effective mass is still rising where the signal ends, so it does not even bound the "
@@ -41,7 +42,7 @@ _REASONS = {
     ),
     Reason.FAR_END: (
         "a state from the far end of the lattice, or a boundary, is felt at all times. If the "
-        "correlator is periodic, give its period and its symmetry; otherwise give t_max."
+        "correlator is periodic, its period must be the whole time extent; otherwise give t_max."
     ),
     Reason.ONLY_OSCILLATING: "all of the signal oscillates. For that state, multiply by (-1)^t.",
 }
@@ -148,7 +149,8 @@ def calls(result: xr.Dataset) -> str:
         return ""
     steps = ["data = data.imag"] * bool(found.imaginary)
     if found.masked_points:
-        steps.append("data = data.where(data.std('config') > 1e-14 * abs(data.mean('config')))")
+        steps.append("spread = data.real.max('config') - data.real.min('config')")
+        steps.append("data = data.where(spread > 1e-14 * abs(data.real.mean('config')))")
     steps.append(f"data = data / {found.unit:.12g}  # the unit of the amplitudes")
     steps += ["data = data.corrfit.symmetrize()"] * bool(found.symmetrized)
     if result["t"].values[-1] > found.period * (1 + 1e-9):
@@ -156,6 +158,7 @@ def calls(result: xr.Dataset) -> str:
     if found.folded:
         odd = f", odd={_odd(result)}" if _odd(result) else ""
         steps.append(f"data = data.corrfit.fold(period={found.period:.12g}{odd})")
+        steps += _left_out_of_fold(result, found)
     if priors := _priors(result):
         steps += ["priors = {", *_filled(f"{name!r}: {x}" for name, x in priors.items()), "}"]
     functions = _functions(result, found, heavy)
@@ -174,6 +177,18 @@ def calls(result: xr.Dataset) -> str:
     ]
     steps += ["scan = data.corrfit.scan(", *_filled(arguments), ")"]
     return "\n".join([*steps, "result = scan.corrfit.average(debias=True)"])
+
+
+def _left_out_of_fold(result: xr.Dataset, found: Findings) -> list[str]:
+    """`fold` keeps more: the zero of an odd operator, and times that only the later half has."""
+    t, steps = result["t"].values, []
+    if found.masked_middle and found.t_max >= found.period / 2 * (1 - 1e-9):
+        steps.append("data = data.where((data != 0).any('config'))")
+    images = roles.snapped(found.period - t, t)
+    lone = images[~np.isin(images, t) & (images > found.t_first) & (images < found.t_max)]
+    spelt = ", ".join(f"{x:.12g}" for x in sorted(lone))
+    drop = f"data = data.drop_sel(t=data.t.sel(t=[{spelt}], method='nearest'))"
+    return steps + [drop] * bool(len(lone))
 
 
 def _filled(items: Iterable[str]) -> list[str]:
@@ -211,7 +226,13 @@ def _symmetry(result: xr.Dataset, found: Findings, given: dict[str, Any]) -> Cho
     if "period" in result.coords and abs(stated := float(result["period"])) != found.period > 0:
         why += f", which they do not for the data's period of {stated:g}"
     made = "none" if math.isnan(found.period) else made
-    return Choice("symmetry", made, _unless(given["symmetry"], why))
+    why = _unless(given["symmetry"], why)
+    if not math.isnan(found.rival_energy):
+        why += f"; but with a period of {found.rival_period:g}, one state fits too"
+        why += f" and gives {found.rival_energy:.3g}"
+    elif not math.isnan(found.rival_period):
+        why = f"the halves mirror each other for a period of {found.rival_period:g}, not as asked"
+    return Choice("symmetry", made, why)
 
 
 def _plateau(found: Findings) -> Choice:

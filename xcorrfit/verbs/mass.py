@@ -86,6 +86,7 @@ def mass(
     A result like that of `average`, for the lowest state, and lazy if the data is. Its `verdict`
     is 0 (measured), 1 (upper_bound: the signal ends before a plateau) or 2 (no_signal, and NaN).
     """
+    whole_number("n_calibration", n_calibration, least=2)
     common = {"n_calibration": n_calibration, "block_size": block_size, "rng": rng}
     options = options_of({**common, "period": period, "priors": priors, "on_error": on_error})
     names = _MODELS if isinstance(correlation, str) and correlation == "auto" else [correlation]
@@ -182,6 +183,8 @@ def _first_times(data: xr.DataArray, t_min: Any) -> tuple[float, ...] | None:
         )
     if wanted.size == 0:
         raise ValueError("t_min is empty. Give a time, or several.")
+    for end in (wanted.min(), wanted.max()) if wanted.dtype.kind in "iuf" else ():
+        ranges.bound(data, end.item(), np.nan, "t_min")
     return tuple(data["t"].values[ranges.mask_of(data, wanted).values].tolist())
 
 

@@ -27,6 +27,20 @@ SHAPES = {
     "even": (EVEN, {}),
     "odd": (ODD, {"parity": -1, "t_max": 23}),
     "even and odd": (MIXED, {"parity": [1, -1]}),
+    "even and odd to the middle": (
+        xr.concat([EVEN, noisy(state(0.3, -1), 40, 0.06, 1e-9, seed=1)], "operator"),
+        {"parity": [1, -1], "t_max": 24},
+    ),
+    "gaps": (EVEN.drop_sel(t=[10, 11, 30]), {}),
+    "a source near the end": (EVEN.roll(t=40), {"period": 32}),
+    "a source at the middle": (
+        EVEN.roll(t=24).assign_coords(period=48),
+        {"period": 96, "folded": 0},
+    ),
+    "zero at odd times": (
+        noisy((1 + (-1.0) ** T) * state(0.3), floor=0.03 * state(0.3)),
+        {"oscillating": 1},
+    ),
     "folded": (EVEN.corrfit.fold(period=48).drop_vars("period"), {"folded": 0}),
     "folded, odd": (ODD.corrfit.fold(period=48, odd=True), {"parity": -1, "folded": 0}),
     "folded, both": (MIXED.corrfit.fold(period=48, odd=["ap"]), {"parity": [1, -1], "folded": 0}),
@@ -69,6 +83,7 @@ VERDICTS = {
     "cut short": (noisy((state(0.3) + state(0.6))[:8], relative=0.001), 1, "no_plateau"),
     "noise": (noisy(0 * T, floor=1), 2, "noise"),
     "zero": (0 * EVEN, 2, "noise"),
+    "copies": (0 * EVEN + EVEN[0].values, 2, "copies"),
     "flat": (noisy(1.0 + 0 * T), 2, "no_decay"),
     "growing": (noisy(np.exp(0.3 * T)), 2, "no_decay"),
     "from below": (noisy((state(0.6) - 0.9 * state(0.8))[:9], relative=0.001), 2, "rising"),
@@ -159,6 +174,9 @@ def test_an_override_that_the_data_contradicts_is_a_doubt(data, options, doubt):
         (EVEN, {"states": []}, ValueError, "states is empty"),
         (EVEN, {"t_min": (3, 6)}, ValueError, "ambiguous"),
         (EVEN, {"priors": {"energy": "0.3(1)"}}, ValueError, "log_gap"),
+        (EVEN, {"t_min": 99}, ValueError, "t_min reaches 99"),
+        (EVEN, {"t_max": 2}, xcorrfit.FitError, "t_max = 2 leaves fewer than 3 times"),
+        (EVEN, {"n_calibration": 0}, ValueError, "n_calibration must be"),
         (EVEN[:, :2], {}, ValueError, "at least 3 times"),
         (EVEN, {"t_min": 30}, xcorrfit.FitError, "up to t = 24 .too few points"),
         (EVEN.where((EVEN.config != 3) | (EVEN.t != 7)), {}, xcorrfit.FitError, "config=3, t=7"),
@@ -166,4 +184,4 @@ def test_an_override_that_the_data_contradicts_is_a_doubt(data, options, doubt):
 )
 def test_a_wrong_call_says_what_is_wrong(data, options, error, words):
     with pytest.raises(error, match=words):
-        data.corrfit.mass(**options, **FEW)
+        data.corrfit.mass(**FEW | options)

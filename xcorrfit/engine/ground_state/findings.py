@@ -34,6 +34,7 @@ class Reason(IntEnum):
     ONLY_OSCILLATING = 8
     FAILED = 9
     OUTLIER = 10
+    COPIES = 11
 
     @property
     def verdict(self) -> Verdict:
@@ -70,6 +71,7 @@ class Findings:
     # The choices. Those that are yes or no are 1 or 0.
     imaginary: float = 0
     masked_points: float = 0  # of zero variance
+    masked_middle: float = 0  # the zero of an odd operator, which folding made
     unit: float = 1  # by which the data was divided
     symmetrized: float = 0
     period: float = nan
@@ -86,6 +88,8 @@ class Findings:
     chi2_exp: float = nan  # of one state at late times, where there is no second half to compare
     chi2_cosh: float = nan
     chi2_sinh: float = nan
+    rival_period: float = nan  # one that the data suits too, or better
+    rival_energy: float = nan  # of one state with that period, unless the halves showed it
     alternations: float = nan
     t_signal: float = nan  # the last time with signal
     t_clean: float = nan  # the last time that is free of the far end, if that came first

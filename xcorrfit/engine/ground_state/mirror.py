@@ -47,6 +47,8 @@ class Halves:
         pairs, rms = self._agreement(lead, everything)
         pairs = np.where(np.isfinite(rms), pairs, 0)
         rms = np.where(pairs >= max(pairs.max(initial=0) / 2, 2), rms, np.inf).min(axis=0)
+        if np.isfinite(rms[~(odd := self.periods % 2 == 1)]).any():
+            rms[odd] = np.inf  # a few flat times may suit several, and few lattices are odd
         if not np.isfinite(rms).any() or not self._rises(best := int(rms.argmin())):
             return None
         return self.at(float(self.periods[best]))

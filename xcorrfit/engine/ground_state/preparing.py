@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from xcorrfit.core.arrays import Array, Floats
+from xcorrfit.core.arrays import Array, Floats, Mask
 from xcorrfit.core.data.chain import Chain
 from xcorrfit.core.doubts import Doubt
 from xcorrfit.engine.ground_state.channel import Channel
@@ -29,12 +29,20 @@ def part_with_signal(values: Array, t: Floats, chain: Chain, found: Findings) ->
 
 def varying(channel: Channel, found: Findings) -> Channel:
     """Without the points that no fit can use: a normalisation, a zero element, an odd midpoint."""
-    values = channel.values
-    constant = values.std(axis=0) <= 1e-14 * np.abs(values.mean(axis=0))
+    values, constant = channel.values, constant_points(channel.values)
     found.masked_points = int(constant[:, channel.t > 0].sum())
     return (
         replace(channel, values=np.where(constant, np.nan, values)) if constant.any() else channel
     )
+
+
+def constant_points(values: Floats) -> Mask:
+    return np.asarray(np.ptp(values, axis=0) <= 1e-14 * np.abs(values.mean(axis=0)))
+
+
+def are_copies(values: Floats) -> bool:
+    """Whether there is a correlator, but every configuration has the same one."""
+    return bool((constant_points(values) | np.isnan(values[0])).all() and (abs(values) > 0).any())
 
 
 def in_its_own_unit(channel: Channel, found: Findings) -> Channel:
@@ -79,8 +87,12 @@ def mirrored(channel: Channel, source: int, wishes: Wishes, found: Findings) -> 
     halves = Halves.of(channel.profile, source)
     testable = not np.isnan(period) and halves.testable(period)
     mirror = halves.at(period) if testable else None
-    if mirror is None and not wishes.period_is_certain:
-        mirror = halves.find()
+    if mirror is None and (mirror := halves.find()) is not None and wishes.period_is_certain:
+        # A source at another time moves the mirror, and contradicts no period.
+        moved = abs(mirror.period - 2 * channel.t[channel.profile.peak])
+        if not np.isclose([mirror.period, moved], period).any():
+            found.rival_period, mirror = mirror.period, None
+            found.doubts += Doubt.DOUBTFUL_PERIOD
     if mirror is not None:
         period, found.mirror_pairs, found.mirror_rms = mirror.period, mirror.pairs, mirror.rms
     if wishes.parity is not None:
@@ -93,6 +105,8 @@ def mirrored(channel: Channel, source: int, wishes: Wishes, found: Findings) -> 
         return replace(channel, parity=0 * ones) if testable else channel
     found.folded = halves.paired(period)
     values = folded(channel.values, channel.t, period, parity) if found.folded else channel.values
+    if found.folded and (middle := np.isclose(2 * channel.t, period) & (parity < 0)[:, None]).any():
+        values, found.masked_middle = np.where(middle, np.nan, values), 1
     return replace(channel, values=values, period=period, parity=parity)
 
 

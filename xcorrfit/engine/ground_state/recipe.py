@@ -9,8 +9,8 @@ from xcorrfit.core.arrays import Floats, Ints
 from xcorrfit.core.data.points import spell_element
 from xcorrfit.core.errors.averaging import Average
 from xcorrfit.core.symptoms import least_p_value, without_ground_state
+from xcorrfit.engine.ground_state import periods, preparing, priors, window
 from xcorrfit.engine.ground_state import plateau as plateaus
-from xcorrfit.engine.ground_state import preparing, priors, window
 from xcorrfit.engine.ground_state.channel import Channel
 from xcorrfit.engine.ground_state.findings import ALTERNATIONS, Findings, Reason, Wishes
 from xcorrfit.engine.ground_state.orders import Constraints, Fits, Order, Steps, weights_of
@@ -45,6 +45,9 @@ class Search:
     averaged: list[Scan] = field(default_factory=list)
 
     def run(self) -> Steps[Reason]:
+        if preparing.are_copies(self.channel.values):
+            return Reason.COPIES
+        stated = not np.isnan(self.channel.period)
         if (source := self._prepare()) is None:
             return preparing.why_silent(self.channel, self.found)
         if isinstance(times := (yield from self._window(source)), Reason):
@@ -68,7 +71,12 @@ class Search:
             return Reason.ONLY_OSCILLATING
         if not found.plateau_energy > 2 * found.plateau_err:
             return Reason.NO_DECAY
-        return (yield from self._measure(lone, plateau, last))
+        reason = yield from self._measure(lone, plateau, last)
+        unproven = np.isnan([found.mirror_rms, found.rival_period]).all()
+        if self.averaged and unproven and self.wishes.parity != 0:
+            first, error = int(firsts[plateau.start]), self._mean().err.item()
+            yield from periods.question(self.channel, stated, first, last, error, found)
+        return reason
 
     def _measure(self, lone: Scan, plateau: Plateau, last: int) -> Steps[Reason]:
         """Average fits of several states or, if the data does not bear them out, those of one."""
@@ -128,7 +136,8 @@ class Search:
         self.channel, periodic = channel, channel.parity is not None and channel.parity.any()
         found.period = channel.period if periodic else np.nan
         if not np.isnan(self.t_max):
-            times = whole[channel.t[whole] <= self.t_max]
+            if len(times := whole[channel.t[whole] <= self.t_max]) < 3:
+                return Reason.FAILED
         elif not periodic:
             clean = window.before_backward_state(channel, times, min(lowest, whole[-1]))
             clean = yield from window.before_boundary(channel, clean)
@@ -188,16 +197,20 @@ class Search:
 
     def _judged(self, plateau: Plateau) -> Reason:
         """The fits that are averaged must be good, and must land where the late times are."""
-        if not (scans := [scan.fits for scan in self.averaged]):
+        if not self.averaged:
             return Reason.NO_GOOD_FIT
-
-        def joined(name: str) -> Floats:
-            return np.concatenate([x[name].reshape(len(x[name]), -1)[:, 0] for x in scans])
-
-        energies, variances = joined("values") - joined("bias"), joined("err") ** 2
-        mean = Average(
-            weights_of(*scans)[None], energies[None, :, None], variances[None, :, None, None]
-        )
+        mean = self._mean()
         reason = plateau.bears_out(mean.values.item(), mean.err.item(), self.found)
-        p_value = least_p_value(*map(joined, ("p_value", "chi2_equivalent", "dof")))
+        p_value = least_p_value(*map(self._joined, ("p_value", "chi2_equivalent", "dof")))
         return reason if np.nanmax(p_value) > plateaus.REJECTED else Reason.NO_GOOD_FIT
+
+    def _mean(self) -> Average:
+        """The average of the lowest energy."""
+        energies, errors = self._joined("values") - self._joined("bias"), self._joined("err")
+        weights = weights_of(*(scan.fits for scan in self.averaged))
+        return Average(weights[None], energies[None, :, None], errors[None, :, None, None] ** 2)
+
+    def _joined(self, name: str) -> Floats:
+        """Of each fit that is averaged, and of its first parameter."""
+        each = [scan.fits[name] for scan in self.averaged]
+        return np.concatenate([x.reshape(len(x), -1)[:, 0] for x in each])

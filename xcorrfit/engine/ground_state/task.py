@@ -33,6 +33,7 @@ _AT_ONCE = 32  # channels
 _ADVICE = {
     **ADVICE,
     Status.NOT_FINITE: "Repair or drop that configuration, or set that time to NaN in all of them.",
+    Status.TOO_FEW_POINTS: "Give an earlier t_min or a later t_max; folding ends at the middle.",
     Status.NOTHING_TO_AVERAGE: "A plain scan says why each fit fails.",
 }
 _OF_A_FIT = (
@@ -152,7 +153,9 @@ class GroundStates:
                 _fail(search, ledger, index)
             elif search.averaged:
                 self._average(search, present, out)
-            if reason is not Reason.PLATEAU and self._seems_resampled(values):
+            if out["warnings"] & Doubt.SHORT_CHAIN:  # a fit takes that too for resamples
+                out["warnings"] &= ~Doubt.RESAMPLES.value
+            if reason is not Reason.PLATEAU and self._seems_resampled(channel.profile.bins):
                 out["warnings"] |= Doubt.RESAMPLES.value
             self._restore_unit(out, found.unit)
             if reason is Reason.OUTLIER:
@@ -194,9 +197,12 @@ class GroundStates:
         return not stray.any()
 
     def _seems_resampled(self, values: Array) -> bool:
-        """Asked of all the data, as its tiny errors may have left no range to fit."""
+        """Asked of all the data, as its tiny errors may have left no range to fit.
+
+        The `values` are binned, since autocorrelation also makes errors too small.
+        """
         points, flat = self.grid.points, values.reshape(1, len(values), -1)
-        there = flat[0].std(axis=0) > 0
+        there = np.isfinite(flat[0]).all(axis=0) & ~preparing.constant_points(flat[0])
         mean = flat[..., there].mean(axis=1)
         return bool(
             too_rough(points.t[there], points.operator[there], mean, flat[..., there] - mean)[0]
@@ -277,11 +283,16 @@ def _label(channel: Channel, config: int) -> float:
 
 
 def _fail(search: Search, ledger: Ledger, index: int) -> None:
-    """Every fit failed: give the first one's status, if the data or the call is to blame for it."""
-    status = Status([x for x in search.tried if x.states == 1][-1].fits["status"][0])
-    finding = f"no fit of one state succeeded up to t = {search.found.t_max:g}"
+    """No fit was made, or each failed: say why, if the data or the call is to blame for it."""
+    fit, last = np.array([index]), search.found.t_max
+    if not (lone := [x for x in search.tried if x.states == 1]):
+        finding = f"t_max = {search.t_max:g} leaves fewer than 3 times after the source"
+        return ledger.fail(fit, Status.TOO_FEW_POINTS, finding)
+    status = Status(lone[-1].fits["status"][0])
+    first = search.channel.t[lone[-1].firsts[0]]
+    finding = f"no fit of one state succeeded from t = {first:g} up to t = {last:g}"
+    if status is not Status.SUCCESS:
+        finding += f" ({status.name.lower().replace('_', ' ')})"
     if status not in (Status.DUPLICATE_POINTS, Status.CORRELATION_REFUSED, Status.TOO_FEW_POINTS):
         status = Status.NOTHING_TO_AVERAGE
-    else:
-        finding += f" ({status.name.lower().replace('_', ' ')})"
-    ledger.fail(np.array([index]), status, finding)
+    return ledger.fail(fit, status, finding)

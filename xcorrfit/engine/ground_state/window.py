@@ -12,7 +12,7 @@ from xcorrfit.engine.ground_state.findings import Findings, Wishes
 from xcorrfit.engine.ground_state.orders import Order, Steps
 from xcorrfit.engine.ground_state.profile import standard_error
 
-_ROUGH = Method("hessian", 0, 2, keep_samples=False)
+ROUGH = Method("hessian", 0, 2, keep_samples=False)
 _BETTER = 9.0  # the gain in chi2 that a rival shape must show: three errors
 
 
@@ -46,6 +46,8 @@ def shaped(channel: Channel, times: Ints, wishes: Wishes, found: Findings) -> St
     t, lead, ones = channel.t, channel.profile.lead, np.ones(channel.values.shape[1])
     end, known = times_in(channel, times[0], len(t))[-2:], not np.isnan(channel.period)
     periods = [channel.period] if known else [2 * t[end[1]], 4 * t[end[1]] - 2 * t[end[0]]]
+    if known and times[0] == channel.profile.peak and times_in(channel, 0, times[0])[:-1].size > 1:
+        periods.append(channel.period + 2 * t[times[0]])  # the middle moves with a late source
     late = times[-max(len(times) // 3, 4 + 2 * channel.oscillating) :]
     default = replace(channel, parity=ones * (known if wishes.parity is None else wishes.parity))
     backward = np.exp(-decay(channel, times) * (periods[0] - 2 * t[times[-1]]))
@@ -124,8 +126,8 @@ def _limit(points: int) -> float:
 
 def _misfit(channel: Channel, firsts: Ints, last: int | Ints) -> Steps[Floats]:
     """The chi2 of one state, with a partner if it oscillates; infinite where the fit fails."""
-    fits = yield Order(channel, 1, firsts, last, _ROUGH)
+    fits = yield Order(channel, 1, firsts, last, ROUGH)
     if channel.oscillating:  # the partner may have died out
-        plain = yield Order(replace(channel, oscillating=False), 1, firsts, last, _ROUGH)
+        plain = yield Order(replace(channel, oscillating=False), 1, firsts, last, ROUGH)
         fits["chi2"] = np.fmin(fits["chi2"], plain["chi2"])
     return np.nan_to_num(fits["chi2"], nan=np.inf)

@@ -152,6 +152,11 @@ WORDS: dict[Doubt, str | Callable[[Row], str]] = {
     ),
     Doubt.UPPER_BOUND: verdicts.upper_bound,
     Doubt.NO_SIGNAL: verdicts.no_signal,
+    Doubt.DOUBTFUL_PERIOD: (
+        "mass may have the wrong period, as another suits the data too or better. The energy may "
+        "then be many errors off, and a bound too low. Give the lattice's whole time extent as "
+        "period=, or symmetry='none' if nothing comes around the lattice."
+    ),
     Doubt.TOO_GOOD: (
         "chi2 is far too small to be chance: the mean is much smoother than its errors, which are "
         "likely to be too large. Check that data which was converted from jackknife or bootstrap "

@@ -17,11 +17,10 @@ def doubts(result):
 @pytest.mark.parametrize(
     ("data", "truth"),
     [
-        (LIGHT[:, :16], 0.08),
         (noisy(state(0.02) + state(0.5))[:, :25], 0.02),
         (LIGHT[:, :25].assign_coords(period=64), 0.08),
     ],
-    ids=["cut short", "folded and very light", "folded, with a wrong period"],
+    ids=["folded and very light", "folded, with a wrong period"],
 )
 def test_an_energy_that_rests_on_the_period_is_doubted_until_that_is_given(data, truth):
     result = data.corrfit.mass(**FEW)

@@ -72,6 +72,8 @@ def of_empty_configurations(mean: Floats, centred: Floats, operator: Ints) -> Ar
     """(B,): the doubt if a row of `mean` + `centred` (B, N, D) is zero throughout an operator."""
     least, starts = 1e-13 * np.abs(mean), np.flatnonzero(np.diff(operator, prepend=-1))
     first = np.abs(centred[..., starts] + mean[:, None, starts]) <= least[:, None, starts]
+    if not first.any():
+        return np.zeros(len(mean), BITS)
     fits, rows = np.nonzero(first.any(axis=2))
     zero = np.abs(centred[fits, rows] + mean[fits]) <= least[fits]
     empty = np.logical_and.reduceat(zero, starts, axis=1).any(axis=1)

@@ -109,7 +109,8 @@ def main():
     rows = {}
     for n in given.sizes:
         for name in given.cases:
-            case, which = CASES[name], (name, n, round(given.share * TRIALS[n]), given.folder)
+            count = max(TRIALS[n], CASES[name].fewest_trials)
+            case, which = CASES[name], (name, n, round(given.share * count), given.folder)
             found = trials(by_mass, *which, n_calibration=given.draws)
             row = figures(case, found, case.by_hand and trials(by_one_state, *which))
             rows[name, n] = row | {"misses": ", ".join(misses(case, row))}

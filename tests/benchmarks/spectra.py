@@ -23,6 +23,7 @@ class Case:
     truth_err: float = 0
     by_hand: Callable | None = None
     expects: str = "measured"
+    fewest_trials: int = 0
 
     def draw(self, n, trials):
         sets = [self.one(n, np.random.default_rng([n, trial])) for trial in trials]
@@ -94,7 +95,7 @@ def _sinks(name, *known):
 def _tower(spacing):
     firsts = sorted({round(fm / spacing) for fm in np.arange(0.36, 1.7, 0.12)})
     by_hand = plain(firsts, round(2.2 / spacing))
-    return Case(partial(tower, spacing), spacing / HBAR_C, by_hand=by_hand)
+    return Case(partial(tower, spacing), spacing / HBAR_C, by_hand=by_hand, fewest_trials=400)
 
 
 CASES = {

@@ -185,3 +185,9 @@ def test_a_fixed_phase_shows_through_the_rounding_of_small_values(save):
 def test_a_file_of_nan_alone_is_told(save):
     with pytest.warns(UserWarning, match="All values are NaN"):
         read(save(text("long", PION * np.nan)))
+
+
+@pytest.mark.parametrize("layout", ["numbered", "bare"])
+def test_rows_that_dims_calls_operators_are_one_configuration(layout, save):
+    found = read(save(text(layout, PION)), dims=("operator", "t"))
+    assert_array_equal(found.transpose("config", "operator", "t"), [PION])

@@ -65,11 +65,11 @@ def number_blocks(times: Codes, labels: NDArray[Any], lines: NDArray[np.int64]) 
     again = np.flatnonzero(times == times[0])
     length = again[1] if len(again) > 1 else len(times)
     expected = np.resize(times[:length], len(times))
-    twice = np.flatnonzero(pd.Index(times[: max(length, 2)]).duplicated())
-    if len(twice) or len(wrong := np.flatnonzero(times != expected)):
-        row = twice[0] if len(twice) else wrong[0]
+    twins = first_twins(times[: max(length, 2)])
+    if twins or (times != expected).any():
+        row = twins[1] if twins else np.argmax(times != expected)
         first = f"the first block (lines {lines[0]} to {lines[length - 1]})"
-        found = "comes twice" if len(twice) else f"where {first} has t = {labels[expected[row]]}"
+        found = "comes twice" if twins else f"where {first} has t = {labels[expected[row]]}"
         raise ValueError(
             f"line {lines[row]}: t = {labels[times[row]]}, {found}. A row is missing or doubled, "
             "or the blocks are different correlators: mend or split the file."
@@ -97,9 +97,14 @@ def stated_numbers(table: Table, role: str, blocks: Codes) -> NDArray[np.int64] 
     numbers, lines = own.to_numpy(), own.index
     if above.min() < 0 or lines.has_duplicates or (numbers[blocks] != stated.values[above]).any():
         return None
-    if len(twice := np.flatnonzero(pd.Index(numbers).duplicated())):
-        raise ValueError(
-            f"line {lines[twice[0]]}: {role} {numbers[twice[0]]} is a duplicate of line "
-            f"{lines[np.argmax(numbers == numbers[twice[0]])]}. Remove one."
-        )
+    if twins := first_twins(numbers):
+        (earlier, later), label = lines[twins], f"{role} {numbers[twins[0]]}"
+        raise ValueError(f"line {later}: {label} is a duplicate of line {earlier}. Remove one.")
     return numbers
+
+
+def first_twins(labels: NDArray[Any]) -> list[int]:
+    """The two positions of the first label that recurs, if any does."""
+    if (index := pd.Index(labels)).is_unique:
+        return []
+    return np.flatnonzero(labels == labels[index.duplicated().argmax()])[:2].tolist()

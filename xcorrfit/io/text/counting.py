@@ -45,9 +45,11 @@ def _are_labels(table: Table, at: int, lead: int, options: ReadOptions, tagged: 
         options.note(f"Column {at + 1} is always {column[0]:g}, and is taken for data.")
     elif fixed or alone:
         axes = table.shape(range(lead, table.width)).axes
-        rows = ("config" if axes == (0, 1) else "t",) if axes and at < 2 and not tagged else None
-        ways = rows and (rows * at, (*rows * at, "_" if at or fixed else rows[0]))
-        how = "columns={} if it is data, or else columns={}".format(*ways) if ways else "columns="
+        how = "columns="
+        if axes and at < 2 and not tagged:
+            row = "config" if axes == (0, 1) else "t"
+            own = "_" if at or fixed else row
+            how = f"columns={(row,) * at} if it is data, or else columns={(*(row,) * at, own)}"
         whole = f"holds whole numbers ({listing(column[:4].astype(int))}) that do not count"
         seen = f"is always {column[0]:g}, like a quark mass" if fraction else whole
         raise ValueError(

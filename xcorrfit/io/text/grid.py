@@ -13,7 +13,7 @@ from xcorrfit.io.labelling.labels import config_coords, whole_if_possible
 from xcorrfit.io.lazy import joined
 from xcorrfit.io.limits import check_expansion
 from xcorrfit.io.protocol import ReadOptions
-from xcorrfit.io.text.blocks import Codes, number_blocks, stated_numbers
+from xcorrfit.io.text.blocks import Codes, first_twins, number_blocks, stated_numbers
 from xcorrfit.io.text.plan import Plan
 from xcorrfit.io.text.table import Table
 from xcorrfit.io.vocabulary import PARTS, is_parameter, is_setting, is_source, listing
@@ -44,12 +44,12 @@ def fill_grid(table: Table, plan: Plan, options: ReadOptions) -> dict[str, xr.Da
     coords |= _demote(codes, labels, channels, options)
     for name in filter(is_source, set(labels) if "config" in codes else ()):
         coords |= _number_sources(name, codes, labels)
-    present = {*codes, *([plan.along] if plan.across else [])}
-    if plan.across and plan.along in codes:
-        raise ValueError(f"a column and the row both lie along {plan.along}. Check columns=.")
-    if "t" not in present:
+    along = plan.along if plan.across else None
+    if along in codes:
+        raise ValueError(f"a column and the row both lie along {along}. Check columns=.")
+    if "t" not in (*codes, along):
         codes["t"] = _occurrence(_combined(codes, list(codes), len(table.lines)))
-    elif "config" not in present and -1 not in plan.index.values():
+    elif "config" not in (*codes, along) and "t" in labels:
         _count_configurations(table, codes, labels, options)
     _label_by_headings(table, codes, labels, options)
     _check_complete(table, codes, labels, options)
@@ -145,17 +145,15 @@ def _number_sources(name: str, codes: Index, labels: Labels) -> Labels:
 def _host(name: str, codes: Index, labels: Labels) -> str | None:
     """The dim whose label fixes that of the column `name`, as a configuration does its source."""
     for dim in codes:
-        if (
-            dim != name
-            and (dim in ALWAYS_DIMS or name == "period")
-            and _fixes(codes[dim], codes[name])
-        ):
-            # A few long stretches of configurations are ensembles, which must not be mixed.
-            along = _lookup(codes[dim], codes[name])
-            restless = 2 * (np.count_nonzero(np.diff(along)) + 1) > len(along)
-            setting = is_parameter(name) and 2 * len(labels[name]) <= len(along)
-            if dim != "config" or name == "replica" or (restless and not setting):
-                return dim
+        possible = dim != name and (dim in ALWAYS_DIMS or name == "period")
+        if not (possible and _fixes(codes[dim], codes[name])):
+            continue
+        # A few long stretches of configurations are ensembles, which must not be mixed.
+        along = _lookup(codes[dim], codes[name])
+        restless = 2 * (np.count_nonzero(np.diff(along)) + 1) > len(along)
+        setting = is_parameter(name) and 2 * len(labels[name]) <= len(along)
+        if dim != "config" or name == "replica" or (restless and not setting):
+            return dim
     return None
 
 
@@ -185,9 +183,9 @@ def _count_configurations(table: Table, codes: Index, labels: Labels, options: R
     """With no column for them, each repetition of the times is a configuration."""
     others = [dim for dim in codes if dim != "t"]
     groups = _combined(codes, others, len(table.lines))
-    blocks, times = np.empty_like(groups), labels.get("t", np.arange(codes["t"].max() + 1))
+    blocks = np.empty_like(groups)
     for rows in pd.Series(groups).groupby(groups).indices.values() if others else [slice(None)]:
-        blocks[rows] = number_blocks(codes["t"][rows], times, table.lines[rows])
+        blocks[rows] = number_blocks(codes["t"][rows], labels["t"], table.lines[rows])
     if options.one_config:
         spare = [dim for dim in options.dims or () if dim not in (*codes, "config", PARTS)]
         if blocks.any() and not spare:
@@ -241,12 +239,11 @@ def _check_complete(table: Table, codes: Index, labels: Labels, options: ReadOpt
     points = _combined(codes, within, rows)
     config = codes["config"] if "config" in codes else np.zeros(rows, np.intp)
     cells = config * (points.max() + 1) + points
-    if not pd.Index(cells).is_unique:
-        twice = np.flatnonzero(pd.Index(cells).duplicated())
-        earlier = table.lines[np.argmax(cells == cells[twice[0]])]
+    if twins := first_twins(cells):
+        earlier, later = table.lines[twins]
         raise ValueError(
-            f"line {table.lines[twice[0]]}: {describe(twice[0], list(codes))} is a duplicate of "
-            f"line {earlier}. Remove one, or name with columns= what tells them apart."
+            f"line {later}: {describe(twins[1], list(codes))} is a duplicate of line {earlier}. "
+            "Remove one, or name with columns= what tells them apart."
         )
     if rows == (config.max() + 1) * (points.max() + 1):
         return

@@ -53,11 +53,10 @@ def _is_plausible(names: list[str], body: list[list[str]]) -> bool:
     for role, field in zip(roles, body[-1], strict=True):
         if role in ("t", "value", "re", "im") and not is_number(field):
             return False
-    for position, role in enumerate(roles):
-        if role in ("config", "value") and position == (len(roles) - 1 if role == "config" else 0):
-            fields = [row[position] for row in body]
-            if any(map(is_measurement, fields)) == (role == "config") and len(roles) > 1:
-                return False
+    first, last = (any(is_measurement(row[end]) for row in body) for end in (0, -1))
+    # As in "correlator per config", above a count and a value.
+    if len(roles) > 1 and ((roles[0] == "value" and not first) or (roles[-1] == "config" and last)):
+        return False
     numbered = sum(re.fullmatch(r"\D+\d+\W?", name) is not None for name in names)
     return bool({"t", "config", "re"} & set(roles)) or numbered >= max(2, len(names) - 1)
 

@@ -17,6 +17,7 @@ from xcorrfit.io.text.blocks import with_times
 from xcorrfit.io.text.dialect import COMMENT
 from xcorrfit.io.text.grid import fill_grid
 from xcorrfit.io.text.headings import WORDS, labelled
+from xcorrfit.io.text.naming import ENDS_IN_A_NUMBER
 from xcorrfit.io.text.rules import choose_plan
 from xcorrfit.io.text.table import Column, Table
 from xcorrfit.io.vocabulary import CONFIG_WORD, is_parameter, listing
@@ -104,7 +105,7 @@ def _of_one_width(tables: list[Table], what: str, others: str) -> Table:
 def _header_has_index(table: Table) -> bool:
     """Whether the header names more than a tag and the times of a row."""
     first, *rest = table.header or ("tag",)
-    numbered = all(re.search(r"\d\W?$", name) for name in rest)
+    numbered = all(map(ENDS_IN_A_NUMBER.search, rest))
     return not (numbered and first.lower() in ("tag", "key", "name", "label"))
 
 

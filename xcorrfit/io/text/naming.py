@@ -11,18 +11,18 @@ from xcorrfit.io.text.counting import is_whole
 from xcorrfit.io.text.table import Table
 from xcorrfit.io.vocabulary import CONFIG_WORD, is_counter, meaning
 
+_NUMBERED = re.compile(r"(\D*?)((?:(?<![a-zA-Z])-)?\d{1,15})\W?")
+ENDS_IN_A_NUMBER = re.compile(r"\d\W?$")
 SKIP = ("_", "-", "", "skip")
-Numbered = tuple[str, NDArray[np.int64]] | None
+Numbered = tuple[str, NDArray[np.int64] | None]
 
 
 def roles_of(names: list[str], table: Table) -> list[str | None]:
     """What each name means, where the column under it bears that out."""
     roles = [meaning(name) for name in names]
-    times = [i for i, role in enumerate(roles) if role == "t"]
-    if len(times) > 1:
+    if roles.count("t") > 1:
         # Beside t, a fixed T or Nt is the lattice's.
-        for i in times:
-            roles[i] = "t" if table.distinct(i) > 1 else None
+        roles = [None if x == "t" and table.distinct(i) == 1 else x for i, x in enumerate(roles)]
     letters = [name.lower() for name in names]
     if "r" in letters and holds_labels(table, letters.index("r")):
         roles[letters.index("r")] = None  # a distance
@@ -41,34 +41,32 @@ def roles_of(names: list[str], table: Table) -> list[str | None]:
 
 def numbered_family(names: Sequence[str], table: Table) -> list[int]:
     """The positions of values named like t0, t1, ..., if they are most of the columns."""
-    if not names:
-        return []
     outlines = [re.sub(r"-?\d+(?=\W?$)", "0", name) for name in names]
-    outline, count = Counter(outlines).most_common(1)[0]
+    outline, count = max(Counter(outlines).items(), key=lambda x: x[1], default=("", 0))
     if count < 4 or 2 * count <= len(names) or "0" not in outline:
         return []
     family = [i for i, other in enumerate(outlines) if other == outline]
     return [] if all(holds_labels(table, i) for i in family[:4]) else family
 
 
-def numbered_names(names: list[str]) -> Numbered:
+def numbered_names(names: list[str]) -> Numbered | None:
     """For names such as t0, t1, ... or 100, 110, ...: what they number, and the numbers.
 
-    That is "t" or "config" where the names say so, "" for bare numbers, and "other" otherwise.
+    That is "t" or "config" where the names say so, and "" for bare numbers. Otherwise it is
+    "other", and the numbers are no labels.
     """
     try:
         values = np.array(names, dtype=float)
         return ("", values.astype(np.int64)) if is_whole(values) else None
     except ValueError:
-        matches = [re.fullmatch(r"(\D*?)((?<![a-zA-Z])-)?(\d{1,15})(\W?)", name) for name in names]
-    if not all(matches) or len({match[1] for match in matches if match}) > 1:
+        found = [match for name in names if (match := _NUMBERED.fullmatch(name))]
+    if len(found) < len(names) or len({match[1] for match in found}) > 1:
         return None
-    numbers = np.array([int((match[2] or "") + match[3]) for match in matches if match])
-    stem = next(match[1] for match in matches if match)
+    stem, numbers = found[0][1], np.array([int(match[2]) for match in found])
     if re.search(rf"(?i){CONFIG_WORD}", stem):
         return "config", numbers
     is_time = meaning(stem) == "t" or re.search(r"(?i)\((t=?)?$|[\W_]t[\W_]?$", stem)
-    return "t" if is_time else "other", numbers
+    return ("t", numbers) if is_time else ("other", None)
 
 
 def holds_labels(table: Table, position: int) -> bool:

@@ -8,21 +8,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from xcorrfit.io.protocol import ReadOptions
+from xcorrfit.io.text import naming
 from xcorrfit.io.text.counting import counts, setting_columns
-from xcorrfit.io.text.naming import (
-    SKIP,
-    Numbered,
-    holds_labels,
-    numbered_family,
-    numbered_names,
-    roles_of,
-)
+from xcorrfit.io.text.naming import ENDS_IN_A_NUMBER, SKIP, Numbered, holds_labels
 from xcorrfit.io.text.table import Table
 from xcorrfit.io.vocabulary import is_parameter, listing, meaning
 
 Index = dict[str, int]
+Names = dict[int, str]
 Roles = list[str | None]
 INDEX_ROLES = ("t", "config", "replica", "operator", "source", "sink", "ensemble", "period")
+_ERROR = re.compile(r"(?i)[\W_]err(or)?$")
+# As in re_pi, pi_re and RePi.
 _PART = re.compile(
     r"(?i)(re|real|im|imag)(?:[\W_]+(.+?)\W?)?|(.+?)[\W_]+(re|real|im|imag)\W?|(Re|Im)((?-i:[A-Z]).*)"
 )
@@ -50,9 +47,7 @@ class Plan:
 def plan_from_names(table: Table, options: ReadOptions) -> Plan | None:
     """The plan that the columns' names give, or None if they name neither t nor config."""
     names = _names(table, options)
-    if names is None:
-        return None
-    roles = roles_of(names, table)
+    roles = naming.roles_of(names, table)
     if options.columns is None and not {"t", "config", "re"} & set(roles):
         return None
     index, rest = _index_and_rest(names, roles, table)
@@ -63,7 +58,7 @@ def plan_from_names(table: Table, options: ReadOptions) -> Plan | None:
     source = "the header" if options.columns is None else "columns="
     options.note(f"The rule 'named columns' fits, since {source} has {listing(names)}.")
     if not rest and unnamed and len(down) == 1:
-        return _wide(index, unnamed, None, options)
+        return _wide(index, unnamed, ("other", None), options)
     if not rest:
         spare = [x for x in index if x not in INDEX_ROLES and index[x] not in table.words]
         if not spare or unnamed:
@@ -71,32 +66,38 @@ def plan_from_names(table: Table, options: ReadOptions) -> Plan | None:
         rest = [index.pop(spare[-1])]
     if unnamed:
         options.note(f"The other {len(unnamed)} columns are skipped.")
-    numbered = len(rest) > 1 and numbered_names([names[i] for i in rest])
+    numbered = naming.numbered_names([names[i] for i in rest]) if len(rest) > 1 else None
     by_time = down == {"t"} and not options.one_config
     if by_time and numbered and numbered[0] == "other":
-        # c1, c2 beside times that start again are correlators, not configurations.
-        again = pd.DataFrame({i: table.column(i) for i in index.values()}).duplicated().any()
-        setting = is_parameter(names[rest[0]])
-        by_time = not (again or (setting and len(rest) < 10))
-        if by_time and setting:
-            options.warn(
-                f"The columns {listing((names[i] for i in rest), 3)} are read as configurations. "
-                "If they are correlators, name them with words in columns=."
-            )
+        by_time = _are_configurations([names[i] for i in rest], index, table, options)
     if numbered and (down == {"config"} or by_time):
         if numbered[0] == "" and options.columns is None:
             index = _by_values(index, rest, table, options)
         return _wide(index, tuple(rest), numbered, options)
-    if "t" not in index and "config" in index:
+    if down == {"config"}:
         index = _with_time(index, names, table, options)
-    return Plan(index, _values(names, roles, rest, index, table, options))
+    values = _without_errors({i: names[i] for i in rest}, index, table, options)
+    return Plan(index, _paired(values, roles))
+
+
+def _are_configurations(names: list[str], index: Index, table: Table, options: ReadOptions) -> bool:
+    """Whether columns c1, c2, ... are. Beside times that start again, they are correlators."""
+    setting = is_parameter(names[0])
+    if table.repeats(index.values()) or (setting and len(names) < 10):
+        return False
+    if setting:
+        options.warn(
+            f"The columns {listing(names, 3)} are read as configurations. "
+            "If they are correlators, name them with words in columns=."
+        )
+    return True
 
 
 def _index_and_rest(names: list[str], roles: Roles, table: Table) -> tuple[Index, list[int]]:
     """The columns that label the rows, and the others that are not skipped."""
     index: Index = {}
     rest = []
-    family = set(numbered_family(names, table))
+    family = set(naming.numbered_family(names, table))
     for i, (name, role) in enumerate(zip(names, roles, strict=True)):
         if name in SKIP:
             continue
@@ -104,10 +105,9 @@ def _index_and_rest(names: list[str], roles: Roles, table: Table) -> tuple[Index
             index[str(role)] = i
         elif role in INDEX_ROLES and role != "config":
             raise ValueError(f"two columns are named {role}. Name them apart with columns=.")
-        elif role not in ("value", "re", "im") and (
-            (family and i not in family and _is_beside(table, i, names, roles))
-            or (role != "error" and _is_index(table, i, names, roles))
-        ):
+        elif role in ("value", "re", "im"):
+            rest.append(i)
+        elif _is_index(table, i, name, roles) or _is_beside(table, i, name, roles, family):
             index[name] = i
         else:
             rest.append(i)
@@ -116,28 +116,24 @@ def _index_and_rest(names: list[str], roles: Roles, table: Table) -> tuple[Index
     return index, rest
 
 
-def _is_beside(table: Table, position: int, names: list[str], roles: Roles) -> bool:
-    """Whether a column beside a row of times or configurations, such as a mean, goes with it."""
+def _is_beside(table: Table, position: int, name: str, roles: Roles, family: set[int]) -> bool:
+    """Whether a column beside a `family` of times or configurations, as a mean is, goes with it."""
     down = [i for i, role in enumerate(roles) if role in ("t", "config")]
-    if len(down) != 1 or re.search(r"\d\W?$", names[position]):
+    if not family or len(down) != 1 or ENDS_IN_A_NUMBER.search(name):
         return False
-    if roles[down[0]] == "t" and pd.Index(table.column(down[0])).has_duplicates:
+    if roles[down[0]] == "t" and table.repeats(down):
         return False
     return position in table.words or bool(np.isfinite(table.column(position)).all())
 
 
 def _with_time(index: Index, names: list[str], table: Table, options: ReadOptions) -> Index:
     """`index` with its time named, unless that is each row's place within its configuration."""
-    rows = pd.DataFrame({i: table.column(i) for i in index.values()})
-    if rows.duplicated().any():
+    if table.repeats(index.values()):
         return index
-    spare = [
-        name
-        for name, i in index.items()
-        if name not in INDEX_ROLES and i not in table.words and rows[i].nunique() > 1
-    ]
+    numeric = (name for name in index if name not in INDEX_ROLES and index[name] not in table.words)
+    spare = [name for name in numeric if table.distinct(index[name]) > 1]
     likely = [name for name in spare if re.fullmatch(r"(?i)(d|delta)?\W?_?t.*", name)] or spare
-    if len(likely) != 1 or rows[index["config"]].is_unique:
+    if len(likely) != 1 or not table.repeats([index["config"]]):
         raise ValueError(
             f"none of the columns {listing(names)} is plainly the time. Name one 't' with columns=."
         )
@@ -155,10 +151,10 @@ def _by_values(index: Index, rest: list[int], table: Table, options: ReadOptions
     return {"config" if said == "t" else "t": index[said]}
 
 
-def _names(table: Table, options: ReadOptions) -> list[str] | None:
+def _names(table: Table, options: ReadOptions) -> list[str]:
     given, header = options.columns, table.header
     if given is None:
-        return None if header is None else list(header)
+        return list(header or ())
     if len(given) > table.width:
         raise ValueError(f"columns= names {len(given)} columns, but the rows have {table.width}.")
     if header is not None and 1 < len(given) < table.width:
@@ -168,72 +164,65 @@ def _names(table: Table, options: ReadOptions) -> list[str] | None:
     return list(given)
 
 
-def _is_index(table: Table, position: int, names: list[str], roles: Roles) -> bool:
+def _is_index(table: Table, position: int, name: str, roles: Roles) -> bool:
     """Whether a column of unknown name labels the rows, as a momentum or a quark mass does."""
+    if roles[position] == "error":
+        return False
     if position in table.words:
         return True
-    column = table.column(position)
-    if is_parameter(names[position]):
-        few = len(names[position]) > 1 and 4 * table.distinct(position) <= len(column)
-        if few or position in setting_columns(table):
-            return True
-    if _PART.fullmatch(names[position]) or np.isnan(column).any():
+    column, distinct = table.column(position), table.distinct(position)
+    few = len(name) > 1 and 4 * distinct <= len(column)
+    if is_parameter(name) and (few or position in setting_columns(table)):
+        return True
+    if _PART.fullmatch(name) or np.isnan(column).any():
         return False
     if "t" not in roles:
-        numbered = re.search(r"\d\W?$", names[position])
-        return not numbered and holds_labels(table, position)
-    time = table.column(roles.index("t"))
-    times = len(pd.unique(time))
-    if times == len(column) and re.search(r"\d\W?$", names[position]):
+        return holds_labels(table, position) and not ENDS_IN_A_NUMBER.search(name)
+    time, times = table.column(roles.index("t")), table.distinct(roles.index("t"))
+    if times == len(column) and ENDS_IN_A_NUMBER.search(name):
         return False
     if holds_labels(table, position) and counts(column):
         return True
     # Noiseless values repeat too, but they follow the time.
-    distinct = table.distinct(position)
     at_one_time = len(pd.unique(column[time == time[0]]))
     return times > 1 and distinct * times <= len(column) and at_one_time == distinct
 
 
 def _wide(index: Index, across: tuple[int, ...], numbered: Numbered, options: ReadOptions) -> Plan:
     along = "config" if "t" in index else "t"
-    kind, numbers = numbered or ("other", None)
+    kind, numbers = numbered
     if kind not in ("", "other", along):
         raise ValueError(f"both a column and the header's numbers are {kind}. Give columns=.")
     options.note(f"The other {len(across)} columns lie along {along}.")
-    return Plan(index, {}, across, along, None if kind == "other" else numbers)
+    return Plan(index, {}, across, along, numbers)
 
 
-def _values(
-    names: list[str],
-    roles: Roles,
-    rest: list[int],
-    index: Index,
-    table: Table,
-    options: ReadOptions,
-) -> dict[str, tuple[int, ...]]:
-    errors = [i for i in rest if roles[i] == "error" or re.search(r"(?i)[\W_]err(or)?$", names[i])]
-    one_block = "t" in index and table.distinct(index["t"]) == len(table.lines)
-    if errors and one_block and not options.one_config:
+def _without_errors(names: Names, index: Index, table: Table, options: ReadOptions) -> Names:
+    """The columns of values, but for those of errors and the empty ones."""
+    errors = {i: x for i, x in names.items() if meaning(x) == "error" or _ERROR.search(x)}
+    if errors and "t" in index and not table.repeats([index["t"]]) and not options.one_config:
         raise ValueError(
-            f"the column {names[errors[0]]!r} shows that it holds averages. A correlated fit "
+            f"the column {errors[min(errors)]!r} shows that it holds averages. A correlated fit "
             "needs the value on every configuration."
         )
-    if errors and len(errors) < len(rest):
-        options.note(f"Skipped, as errors: {listing(names[i] for i in errors)}.")
-        rest = [i for i in rest if i not in errors]
-    rest = [i for i in rest if i in table.words or not np.isnan(table.column(i)).all()] or rest
+    if 0 < len(errors) < len(names):
+        options.note(f"Skipped, as errors: {listing(errors.values())}.")
+        names = {i: name for i, name in names.items() if i not in errors}
+    empty = [i for i in names if i not in table.words and np.isnan(table.column(i)).all()]
+    return {i: name for i, name in names.items() if i not in empty} or names
+
+
+def _paired(names: Names, roles: Roles) -> dict[str, tuple[int, ...]]:
+    """Each correlator's column, or its real and imaginary ones."""
     real: dict[str, int] = {}
     imaginary: dict[str, int] = {}
-    for i in rest:
-        match = _PART.fullmatch(names[i])
-        part, stem = roles[i], "" if roles[i] in ("re", "im", "value") else names[i]
-        if match and stem:
-            part = meaning(match[1] or match[4] or match[5])
-            stem = match[2] or match[3] or match[6] or ""
-            stem = "" if meaning(stem) == "value" else stem
-        if stem in (imaginary if part == "im" else real):
-            stem = names[i]
-        (imaginary if part == "im" else real)[stem] = i
+    for i, name in names.items():
+        part, stem = roles[i], "" if roles[i] in ("re", "im", "value") else name
+        if stem and (match := _PART.fullmatch(name)):
+            part, stem = meaning(match[1] or match[4] or match[5]), match[2] or match[3] or match[6]
+            stem = stem if stem and meaning(stem) != "value" else ""
+        own = imaginary if part == "im" else real
+        own[name if stem in own else stem] = i
     if len(real) == len(imaginary) == 1:
         imaginary = dict(zip(real, imaginary.values(), strict=True))
     values: dict[str, tuple[int, ...]] = {}

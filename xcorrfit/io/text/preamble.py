@@ -25,6 +25,7 @@ class Preamble:
     """The data starts at character `offset`, on `line`, with `width` fields and these `words`.
 
     A row is `length` characters long, and `titles` are the outlines of the lines that are none.
+    The `remarks` further down join these as the rows are parsed.
     """
 
     dialect: Dialect

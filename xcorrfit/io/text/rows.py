@@ -4,7 +4,6 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -34,11 +33,10 @@ def parse_tables(text: str, options: ReadOptions) -> list[Table]:
     for number, line in top.remarks.items():
         if not COMMENT.match(line) and any(map(str.isalnum, line)):
             options.note(f"Line {number} is a title or header, not data: {line[:60]!r}.")
-    remarks = dict(top.remarks)
-    pieces: dict[int, list[Piece]] = {}
+    pieces: dict[int, list[Piece]] = defaultdict(list)
     for first, block in _blocks(text, top):
-        for piece in _parse_block(block, first, top, remarks):
-            pieces.setdefault(piece[0].shape[1], []).append(piece)
+        for piece in _parse_block(block, first, top):
+            pieces[piece[0].shape[1]].append(piece)
     check_last_number(text, top.dialect, options)
     if not pieces:
         raise ValueError("it has no rows of numbers.")
@@ -47,7 +45,7 @@ def parse_tables(text: str, options: ReadOptions) -> list[Table]:
         numbers, lines = (np.concatenate([part[i] for part in parts]) for i in (0, 1))
         words = {i: np.concatenate([part[2][i] for part in parts]) for i in top.words}
         header = top.header if width == top.width else None
-        tables.append(Table(numbers, lines, words, header, remarks, top.bare))
+        tables.append(Table(numbers, lines, words, header, top.remarks, top.bare))
     return tables
 
 
@@ -61,12 +59,8 @@ def _blocks(text: str, top: Preamble) -> Iterator[tuple[int, str]]:
         start, number = end + 1, number + block.count("\n") + 1
 
 
-def _parse_block(block: str, first: int, top: Preamble, remarks: dict[int, str]) -> list[Piece]:
+def _parse_block(block: str, first: int, top: Preamble) -> list[Piece]:
     lines = block.split("\n")
-    numbers = np.arange(first, first + len(lines))
-    untidy = not all(map(str.strip, lines[:64])) or any(mark in block for mark in "#%!/")
-    if not untidy and (piece := _load(lines, numbers, top.width, top)):
-        return [piece]
     # Comments and empty lines are found without a Python step for each line of data.
     framed, index, at, skipped = f"\n{block}\n", 0, 0, []
     for match in _SKIPPED.finditer(framed):
@@ -74,24 +68,21 @@ def _parse_block(block: str, first: int, top: Preamble, remarks: dict[int, str])
         at = match.start()
         skipped.append(index)
         if remark := lines[index].strip(" \t,;|") or lines[index].strip():
-            remarks[first + index] = top.dialect.as_written(remark)
-    numbers = np.delete(numbers, skipped)
-    lines = np.delete(np.array(lines, object), skipped).tolist()
+            top.remarks[first + index] = top.dialect.as_written(remark)
+    numbers = first + np.delete(np.arange(len(lines)), skipped)
+    lines = np.delete(np.array(lines, object), skipped).tolist() if skipped else lines
     if not lines:
         return []
     if lines[0].rstrip().endswith(top.dialect.delimiter or "\n"):
         ends = f" \t{top.dialect.delimiter}"
         lines = [line.rstrip(ends) for line in lines]
-    if piece := _load(lines, numbers, top.width, top):
-        return [piece]
-    return _parse_untidy(lines, numbers, top, remarks)
+    piece = _load(lines, numbers, top.width, top)
+    return [piece] if piece else _parse_untidy(lines, numbers, top)
 
 
-def _parse_untidy(
-    lines: list[str], numbers: Lines, top: Preamble, remarks: dict[int, str]
-) -> list[Piece]:
+def _parse_untidy(lines: list[str], numbers: Lines, top: Preamble) -> list[Piece]:
     """Rows with trailing comments, headers that recur, tags of several lengths, or a fault."""
-    dialect = top.dialect
+    dialect, remarks = top.dialect, top.remarks
     # Under a title of words alone, so many other words are the next title.
     plain = {len(x.split()) for x in top.titles if "0" not in x[-1:]} - {top.width}
     ragged = top.header is None and top.words in ((), (0,))
@@ -141,32 +132,26 @@ def _load(
 ) -> Piece | None:
     """Rows of `width` fields, or None if any is something else."""
     kind = complex if top.is_complex else float
-    spans = list(pairwise(sorted({0, width, *top.words, *(i + 1 for i in top.words)})))
-    dtype = [(str(a), object) if a in top.words else (str(a), kind, (b - a,)) for a, b in spans]
     marks: Any = {"delimiter": mark or top.dialect.delimiter, "quotechar": None if mark else '"'}
-    load: Any = partial(np.loadtxt, ndmin=1, comments=None, **marks)
+    load: Any = partial(np.loadtxt, ndmin=2, comments=None, encoding=None, **marks)
+    words: dict[int, Any] = {i: [] for i in top.words}
+    # Each word is kept aside, and leaves NaN among the numbers.
+    parse = partial(load, dtype=kind, converters={i: words[i].append for i in words})
     try:
-        rows = load(lines, np.dtype(dtype))
-        words = {i: rows[str(i)] for i in top.words}
+        values = parse(lines)
     except ValueError:
         try:
-            rows = load(from_fortran("\n".join(lines)).split("\n"), np.dtype(dtype))
-            words = {i: load(lines, object, usecols=i) for i in top.words}
+            values = parse(from_fortran("\n".join(lines)).split("\n"))
+            words = {i: load(lines, object, usecols=i)[:, 0] for i in words}
         except ValueError:
             return None
-    if len(rows) != len(lines):
+    if values.shape != (len(lines), width):
         return None
-    if not top.words:
-        return rows["0"], numbers, {}
-    values = np.full((len(rows), width), np.nan, kind)
-    for a, b in spans:
-        if a not in top.words:
-            values[:, a:b] = rows[str(a)]
     return values, numbers, {i: _tidy(column, top) for i, column in words.items()}
 
 
-def _tidy(column: NDArray[Any], top: Preamble) -> NDArray[Any]:
+def _tidy(column: list[str], top: Preamble) -> NDArray[Any]:
     """Labels as they were meant: no padding, and no apostrophe that guards a formula."""
-    codes, labels = pd.factorize(column)
+    codes, labels = pd.factorize(np.array(column, object))
     bare = (top.dialect.as_written(label).strip().strip('"') for label in labels)
     return np.array([re.sub(r"^'(?='*\s*[=+@-])", "", label) for label in bare], object)[codes]

@@ -179,17 +179,14 @@ def _doubt_gaps(s: Survey, fit: Fit, options: ReadOptions) -> None:
     empty = (x for x in remarks.values() if len(x) == s.table.width - 1 and not x.strip(",;|"))
     if fit.index.get("t") == -1 and any(empty):
         options.warn("A row of empty cells is passed over. If it is a time, write nan in them.")
-    if (
-        fit.index == {"config": -1}
-        and not (s.tagged or s.channels)
-        and max(remarks, default=0) < lines[0]
-    ):
-        runs = np.diff(np.flatnonzero(np.diff(lines, prepend=-2, append=-1) != 1))
-        if len(runs) > 1 and runs.min() == runs.max() > 1:
-            options.warn(
-                f"The rows stand in blocks of {runs[0]}, but all are read as one "
-                "correlator. If they are several, put a comment such as '# pion' above each."
-            )
+    unmarked = not (s.tagged or s.channels) and max(remarks, default=0) < lines[0]
+    runs = np.diff(np.flatnonzero(np.diff(lines, prepend=-2, append=-1) != 1))
+    in_blocks = len(runs) > 1 and runs.min() == runs.max() > 1
+    if fit.index == {"config": -1} and unmarked and in_blocks:
+        options.warn(
+            f"The rows stand in blocks of {runs[0]}, but all are read as one "
+            "correlator. If they are several, put a comment such as '# pion' above each."
+        )
 
 
 def _numbered_words(s: Survey) -> list[int]:

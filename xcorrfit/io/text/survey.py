@@ -12,7 +12,7 @@ import xarray as xr
 from xcorrfit.io.evidence.verdict import Verdict, find_axes
 from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.text.counting import counts, cycles, label_columns, setting_columns
-from xcorrfit.io.text.naming import SKIP, numbered_family, numbered_names
+from xcorrfit.io.text.naming import SKIP, Numbered, numbered_family, numbered_names
 from xcorrfit.io.text.table import Table
 from xcorrfit.io.vocabulary import PARTS, is_setting
 
@@ -73,11 +73,10 @@ class Survey:
         return self.table.shape(self.values)
 
     @cached_property
-    def numbered(self) -> tuple[str, np.ndarray | None]:
+    def numbered(self) -> Numbered:
         """What the header's numbers above the values count, and those numbers."""
         header = self.table.header if len(self.values) > 1 else None
-        found = header and numbered_names([header[i] for i in self.values])
-        return found if found and found[0] != "other" else ("", None)
+        return (header and numbered_names([header[i] for i in self.values])) or ("", None)
 
     @cached_property
     def grid(self) -> tuple[list[int], Verdict]:

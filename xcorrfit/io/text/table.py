@@ -1,7 +1,7 @@
 """Rows of equal width, as parsed and before anything is made of them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -60,6 +60,10 @@ class Table:
 
     def distinct(self, position: int) -> int:
         return len(pd.unique(self.column(position)))
+
+    def repeats(self, positions: Iterable[int]) -> bool:
+        """Whether any two rows agree in all these columns."""
+        return bool(pd.DataFrame({i: self.column(i) for i in positions}).duplicated().any())
 
     def take(self, rows: NDArray[Any]) -> Self:
         words = {position: column[rows] for position, column in self.words.items()}

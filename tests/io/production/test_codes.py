@@ -109,7 +109,7 @@ def test_hirep_with_a_lost_configuration_line(save):
 
 
 def test_hirep_extended_lattices_have_no_period(save):
-    line = hirep_line("EXTENDED_SEMWALL TRIPLET g5", PIONS[:3].ravel())
+    line = hirep_line("EXTENDED_SEMWALL TRIPLET g5", np.exp(-0.3 * abs(np.arange(3 * T) - T)))
     data = read(save(HIREP_START + line))
     assert (data.sizes["t"], "period" in data.coords) == (3 * T, False)
 

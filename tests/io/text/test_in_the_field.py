@@ -137,10 +137,18 @@ def test_a_first_row_of_whole_values_is_no_header(save):
     assert_array_equal(read(save("".join(rows))), values)
 
 
-def test_a_few_similar_masses_in_unnamed_columns_are_doubted(save):
-    masses = np.array([correlator(1, 32, i, mass=0.4 + i / 50)[0] for i in range(4)])
+@pytest.mark.parametrize("count", [2, 3, 4])
+@pytest.mark.parametrize("layout", ["by_time", "stacked"])
+def test_a_few_similar_masses_with_no_names_are_doubted(layout, count, save):
+    masses = np.array([correlator(1, 32, i, mass=0.4 + i / 50)[0] for i in range(count)])
     with pytest.warns(UserWarning, match="fan out"):
-        read(save(text("by_time", masses)))
+        read(save(text(layout, masses)))
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_a_few_configurations_that_lie_far_apart_are_no_masses(count, save):
+    values = correlator(count, 32) * 1.6 ** np.arange(count)[:, None]
+    assert_array_equal(read(save(text("stacked", values))), values)
 
 
 @pytest.mark.parametrize(("axis", "message"), [(0, "2 unlike runs"), (1, "pattern of 2")])

@@ -8,8 +8,10 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
+from scipy.signal import lfilter
 
 from tests.io.layouts import correlator, lines, text
+from xcorrfit.io.evidence.doubts import doubts_about
 from xcorrfit.io.read import inspect_file, read
 
 PION = correlator(6, 8)
@@ -191,3 +193,68 @@ def test_a_file_of_nan_alone_is_told(save):
 def test_rows_that_dims_calls_operators_are_one_configuration(layout, save):
     found = read(save(text(layout, PION)), dims=("operator", "t"))
     assert_array_equal(found.transpose("config", "operator", "t"), [PION])
+
+
+@pytest.mark.parametrize("wide", [False, True])
+def test_a_fixed_nt_is_no_time(wide, save):
+    if wide:
+        names = [f"t{t}" for t in range(8)]
+        rows = [("cfg", "Nt", *names), *((c, 16, *row) for c, row in enumerate(PION))]
+    else:
+        rows = [("cfg", "Nt", "dt", "C"), *((c, 16, t, x) for (c, t), x in np.ndenumerate(PION))]
+    found = read(save(table(rows)))
+    assert_array_equal(found, PION)
+    assert found["Nt"] == 16
+
+
+@pytest.mark.parametrize(("layout", "name"), [("numbered", "cfg"), ("by_time", "t")])
+def test_a_header_that_lost_a_name_makes_no_labels_of_values(layout, name, save):
+    rows = lines(layout, PION)
+    names = [f"c{i}" for i in range(len(rows[0].split()) - 2)]
+    with pytest.raises(ValueError, match=f"column 2 stands under '{name}'"):
+        read(save(table([(name, *names)]) + text(layout, PION)))
+
+
+def test_unnamed_row_labels_beside_times_in_physical_units(save):
+    rows = [(t + 1, 0.125 * t, *row) for t, row in enumerate(PION.T)]
+    assert_array_equal(read(save(table([("t", *(f"c{i}" for i in range(6))), *rows]))), PION)
+
+
+def test_values_under_an_empty_name_are_not_dropped_silently(save):
+    with pytest.warns(UserWarning, match="Column 4 has no name"):
+        read(save(text("wide_header", PION, ",").replace("t2", "")))
+
+
+def test_neither_a_source_nor_a_separation_is_the_time(save):
+    rows = table((c, s, t, x + s) for (c, t), x in np.ndenumerate(PION) for s in (0, 8))
+    assert_array_equal(read(save(f"cfg tsep tins C\n{rows}")).sel(tsep=0), PION)
+    with pytest.raises(ValueError, match="plainly the time"):
+        read(save(f"cfg tsrc x C\n{rows}"))
+
+
+def test_numbered_columns_beside_dt_are_correlators(save):
+    rows = table((c, t, x, 2 * x) for (c, t), x in np.ndenumerate(PION))
+    assert_array_equal(read(save(f"cfg dt c1 c2\n{rows}")).to_dataarray(), [PION, 2 * PION])
+
+
+def test_configurations_under_a_running_count_are_doubted(save):
+    with pytest.warns(UserWarning, match="start again at t = 8, like 6"):
+        read(save(table(enumerate(PION.ravel()))))
+
+
+@pytest.mark.parametrize("count", [2, 3, 4])
+@pytest.mark.parametrize(("axis", "message"), [(0, "into {} unlike runs"), (1, "pattern of {},")])
+@pytest.mark.parametrize("n", [150, 600])
+def test_correlators_three_deviations_apart_are_doubted(n, axis, message, count, save):
+    several = np.stack([correlator(n, 8, k, scale=1 + 0.06 * k) for k in range(count)], axis)
+    with pytest.warns(UserWarning, match=message.format(count)):
+        read(save(text("bare", several.reshape(-1, 8))))
+
+
+@pytest.mark.parametrize("memory", [0.8, 0.97, 0.997])
+def test_a_slow_chain_is_no_set_of_correlators(memory):
+    steps = np.random.default_rng(0).normal(size=(20, 400, 1))
+    for slow in lfilter([np.sqrt(1 - memory**2)], [1, -memory], steps, axis=1):
+        values = correlator(400, 8) * (1 + slow / 20)
+        data = xr.DataArray(values, {"config": range(400), "t": range(8)})
+        assert not list(doubts_about(data))

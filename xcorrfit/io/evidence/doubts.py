@@ -15,6 +15,8 @@ LONGEST_CYCLE = 16
 # The share of the variance that lies between groups of configurations, and its chance at one time.
 # A slow chain makes neighbours alike, so runs need more than a cycle does.
 IN_TURN, IN_RUNS = (0.9, 1e-4), (0.95, 1e-5)
+# A group's rows are averaged into about so many bins, in which a smaller difference shows.
+BINS = 8
 # In usual steps between configurations, and kept up for so many on either side.
 JUMP, JUMP_WINDOW = 8, 5
 
@@ -41,9 +43,9 @@ def doubts_about(array: xr.DataArray) -> Iterator[str]:
     if rows.shape[1] < 4:
         return
     with np.errstate(all="ignore"):
-        twins, corner = _twins(rows), rows[:1024, :256].real.astype(float)
-        cycle, runs = _groups(corner, in_turn=True), _groups(corner, in_turn=False)
-        if array.ndim == 2 and array.sizes["config"] > 3:
+        twins, cycle = _twins(rows), _groups(rows[:1024, :256], in_turn=True)
+        runs = _groups(rows[:: -(-len(rows) // 1024), :256], in_turn=False)
+        if array.ndim == 2:
             if about_times := list(_about_times(rows[:64], array["t"].values)):
                 cycle = runs = None  # moving sources make groups too
             yield from about_times
@@ -97,7 +99,8 @@ def _all_equal(rows: NDArray[Any]) -> bool:
 
 def _about_times(rows: NDArray[Any], times: NDArray[Any]) -> Iterator[str]:
     fixed = (rows == rows[0]).all(axis=0)
-    for end in (0, -1):
+    # A few configurations may agree by chance in their last, rounded value.
+    for end in (0, -1) if len(rows) > 3 else (0,):
         # A normalised correlator starts at 1, and a sinh at 0.
         if fixed[end] and fixed.sum() < 3 and abs(rows[0, end].real) not in (0, 1):
             yield (
@@ -111,7 +114,7 @@ def _about_times(rows: NDArray[Any], times: NDArray[Any]) -> Iterator[str]:
             "or files joined along time. If so, read them apart."
         )
     peaks = logs.argmax(axis=1)
-    if np.isfinite(logs).all() and len(times) >= 8 and len(set(peaks)) > 1:
+    if np.isfinite(logs).all() and len(rows) > 3 and len(times) >= 8 and len(set(peaks)) > 1:
         aligned = np.array([np.roll(row, -peak) for row, peak in zip(logs, peaks, strict=True)])
         before, after = (np.median(x.std(axis=0)) for x in (logs, aligned))
         if before > max(1, 3 * after):
@@ -123,7 +126,7 @@ def _about_times(rows: NDArray[Any], times: NDArray[Any]) -> Iterator[str]:
 
 def _repeats(curve: NDArray[np.float64]) -> int | None:
     """How many times over `curve` runs through one shape from about one height, if several."""
-    for count in range(2, min(LONGEST_CYCLE, len(curve) // 6) + 1):
+    for count in range(min(LONGEST_CYCLE, len(curve) // 6), 1, -1):
         if len(curve) % count == 0:
             # In pairs of times, so that no oscillation passes for the shape.
             parts = curve.reshape(count, -1)
@@ -136,12 +139,20 @@ def _repeats(curve: NDArray[np.float64]) -> int | None:
 
 def _fans_out(rows: NDArray[Any]) -> bool:
     """Whether the rows are in order: strictly at nearly all times, or mostly and far apart."""
+    if len(rows) < 4 and not _part_as_masses_do(rows):
+        return False  # so few are often in order by chance
     spread = np.abs(np.log(rows[0] / rows[-1]))
     order = np.abs(np.sign(np.diff(rows, axis=0)).mean(axis=0))
     return any(
         ordered.mean() > share and (spread[ordered] > np.log(factor)).any()
         for ordered, share, factor in ((order == 1, 0.8, 1.5), (order > 0.8, 0.5, 10))
     )
+
+
+def _part_as_masses_do(rows: NDArray[Any]) -> bool:
+    """Whether the first and last rows part in step with their decay, over ten times or more."""
+    first, last = np.log(np.abs(rows[[0, -1]]))
+    return len(first) >= 10 and abs(np.corrcoef(first - last, first + last)[0, 1]) > 0.95
 
 
 def _about_labels(array: xr.DataArray) -> Iterator[str]:
@@ -197,18 +208,23 @@ def _twins(rows: NDArray[Any]) -> tuple[int, int] | None:
     return None
 
 
-def _groups(rows: NDArray[np.float64], *, in_turn: bool) -> int | None:
-    """The fewest groups, written in turn or in equal runs, that differ far more than their rows."""
+def _groups(rows: NDArray[Any], *, in_turn: bool) -> int | None:
+    """How many groups, written in turn or in equal runs, differ far more than their own bins."""
+    rows = rows.real.astype(float)
     rows = rows[:, rows.std(axis=0) > 1e-6 * np.abs(rows).max(axis=0)]
     least, chance = IN_TURN if in_turn else IN_RUNS
     # Many short runs would follow any drift.
     most = min(LONGEST_CYCLE, len(rows) // 2) if in_turn else min(4, len(rows) // 3)
+    costs = {}
     for count in range(2, most + 1) if rows.size else ():
         size = len(rows) // count
-        whole = rows[: size * count]
-        grouped = whole.reshape(size, count, -1, order="C" if in_turn else "F")
-        share = grouped.mean(axis=0).var(axis=0) / whole.var(axis=0)
-        tail = betainc((len(whole) - count) / 2, (count - 1) / 2, np.maximum(1 - share, 0))
-        if np.mean((share > least) & (tail < chance)) > 0.25:
-            return count
-    return None
+        grouped = rows[: size * count].reshape(size, count, -1, order="C" if in_turn else "F")
+        width = max(1, size // BINS)
+        binned = grouped[: size - size % width].reshape(-1, width, *grouped.shape[1:]).mean(axis=1)
+        within = binned.var(axis=0).mean(axis=0) / binned.var(axis=(0, 1))
+        tail = betainc(count * (len(binned) - 1) / 2, (count - 1) / 2, np.minimum(within, 1))
+        if np.mean((1 - within > least) & (tail < chance)) > 0.25:
+            # Multiples and divisors of the true count may pass too: Schwarz's criterion picks it.
+            scatter = np.median(np.log(grouped.var(axis=0, ddof=1).mean(axis=0)))
+            costs[count] = len(rows) * scatter + count * np.log(len(rows))
+    return min(costs, key=costs.__getitem__, default=None)

@@ -20,9 +20,10 @@ Numbered = tuple[str, NDArray[np.int64] | None]
 def roles_of(names: list[str], table: Table) -> list[str | None]:
     """What each name means, where the column under it bears that out."""
     roles = [meaning(name) for name in names]
-    if roles.count("t") > 1:
-        # Beside t, a fixed T or Nt is the lattice's.
-        roles = [None if x == "t" and table.distinct(i) == 1 else x for i, x in enumerate(roles)]
+    for i in [i for i, role in enumerate(roles) if role == "t" and table.distinct(i) == 1]:
+        # A fixed Nt is the lattice's, and so is a fixed T beside t.
+        if names[i].lower() == "nt" or sum(meaning(name) == "t" for name in names) > 1:
+            roles[i] = None
     letters = [name.lower() for name in names]
     if "r" in letters and holds_labels(table, letters.index("r")):
         roles[letters.index("r")] = None  # a distance

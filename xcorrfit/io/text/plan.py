@@ -12,12 +12,13 @@ from xcorrfit.io.text import naming
 from xcorrfit.io.text.counting import counts, setting_columns
 from xcorrfit.io.text.naming import ENDS_IN_A_NUMBER, SKIP, Numbered, holds_labels
 from xcorrfit.io.text.table import Table
-from xcorrfit.io.vocabulary import is_parameter, listing, meaning
+from xcorrfit.io.vocabulary import is_parameter, is_source, listing, meaning
 
 Index = dict[str, int]
 Names = dict[int, str]
 Roles = list[str | None]
 INDEX_ROLES = ("t", "config", "replica", "operator", "source", "sink", "ensemble", "period")
+_LAG = re.compile(r"(?i)(d|delta)[\W_]?t")
 _ERROR = re.compile(r"(?i)[\W_]err(or)?$")
 # As in re_pi, pi_re and RePi.
 _PART = re.compile(
@@ -50,6 +51,8 @@ def plan_from_names(table: Table, options: ReadOptions) -> Plan | None:
     roles = naming.roles_of(names, table)
     if options.columns is None and not {"t", "config", "re"} & set(roles):
         return None
+    if options.columns is None:
+        _check_header(names, roles, table, options)
     index, rest = _index_and_rest(names, roles, table)
     unnamed = tuple(range(len(names), table.width))
     down = {"t", "config"} & set(index)
@@ -68,6 +71,8 @@ def plan_from_names(table: Table, options: ReadOptions) -> Plan | None:
         options.note(f"The other {len(unnamed)} columns are skipped.")
     numbered = naming.numbered_names([names[i] for i in rest]) if len(rest) > 1 else None
     by_time = down == {"t"} and not options.one_config
+    if numbered and numbered[0] == "other" and any(map(_LAG.fullmatch, index)):
+        numbered = None  # beside dt, c1 and c2 are correlators
     if by_time and numbered and numbered[0] == "other":
         by_time = _are_configurations([names[i] for i in rest], index, table, options)
     if numbered and (down == {"config"} or by_time):
@@ -78,6 +83,22 @@ def plan_from_names(table: Table, options: ReadOptions) -> Plan | None:
         index = _with_time(index, names, table, options)
     values = _without_errors({i: names[i] for i in rest}, index, table, options)
     return Plan(index, _paired(values, roles))
+
+
+def _check_header(names: list[str], roles: Roles, table: Table, options: ReadOptions) -> None:
+    """A name that a header lacks must not cost a column of values, nor make labels of one."""
+    for i, (name, role) in enumerate(zip(names, roles, strict=True)):
+        if (name and role not in ("t", "config")) or holds_labels(table, i):
+            continue
+        column = table.column(i)
+        if not name and not np.isnan(column).all():
+            options.warn(f"Column {i + 1} has no name in the header, and is skipped.")
+        falls = np.isfinite(column).all() and (np.diff(column, prepend=0) < 0).any()
+        if name and falls and not counts(column) and not table.repeats([i]):
+            raise ValueError(
+                f"column {i + 1} stands under {name!r}, but holds values such as {column[0]:g}. "
+                "If the header lacks a name, mend it; otherwise name the columns with columns=."
+            )
 
 
 def _are_configurations(names: list[str], index: Index, table: Table, options: ReadOptions) -> bool:
@@ -132,7 +153,8 @@ def _with_time(index: Index, names: list[str], table: Table, options: ReadOption
         return index
     numeric = (name for name in index if name not in INDEX_ROLES and index[name] not in table.words)
     spare = [name for name in numeric if table.distinct(index[name]) > 1]
-    likely = [name for name in spare if re.fullmatch(r"(?i)(d|delta)?\W?_?t.*", name)] or spare
+    free = [name for name in spare if not (is_source(name) or is_parameter(name))]
+    likely = [name for name in free if re.match(r"(?i)(d|delta)?\W?_?t", name)] or spare
     if len(likely) != 1 or not table.repeats([index["config"]]):
         raise ValueError(
             f"none of the columns {listing(names)} is plainly the time. Name one 't' with columns=."

@@ -56,7 +56,7 @@ def test_advice_on_dims_says_what_it_would_count(save):
 
 def test_smearings_in_milcs_operators_are_not_averaged(save):
     ops = [f"gaussian,\n  r0:  {r0},\n  t0:  {t0}" for r0 in (2, 4) for t0 in (0, 8)]
-    text = "".join(milc(VALUES[i], t0=i % 2).replace("FUNNYWALL1", ops[i]) for i in range(4))
+    text = "".join(milc(VALUES[i], t0=i % 2 * 8).replace("FUNNYWALL1", ops[i]) for i in range(4))
     with pytest.warns(UserWarning, match="share a name"):
         found = read(save(text), key="PION*").to_dataarray()
     assert_allclose(found[:, 0].real, PIONS[:4].reshape(2, 2, -1).mean(axis=1))

@@ -190,3 +190,86 @@ def test_a_rejected_update_leaves_the_numbers_in_the_names(save, tmp_path):
     for i, rows in enumerate(VALUES):
         save(chroma(chroma_pair(rows), 0.5 + max(i, 1) / 1e4), f"r{i // 3}/hadspec.{i % 3 + 1}.xml")
     assert_allclose(read(tmp_path / "*/*", key="gamma_value_15").real, PIONS)
+
+
+def joined(starts, job=lambda i: 7, header="", first=0):
+    rows = enumerate(zip(VALUES[first:], starts, strict=False))
+    return "".join(milc(x, job=job(i), t0=t0, header=header) for i, (x, t0) in rows)
+
+
+@pytest.mark.parametrize("header", ["", "trajectory: 0\n"])
+@pytest.mark.parametrize(
+    ("starts", "size"),
+    [
+        ([0, 5, 10, 15, 4, 9], 1),
+        ([3, 14, 3, 7, 0, 9], 1),
+        ([0, 8, 3, 11, 14, 6], 2),
+        ([0, 3, 5, 0, 3, 5], 3),
+    ],
+)
+def test_milc_joined_with_moving_sources_and_one_job(starts, size, header, save):
+    path = save(joined(starts, header=header))
+    with pytest.warns(UserWarning, match="comes 6 times.*averaged as a source.*dims="):
+        assert_allclose(read(path, key="PION*"), PIONS.mean(axis=0, keepdims=True))
+    with pytest.warns(UserWarning, match=f"{6 // size} configurations with {size} each"):
+        data = read(path, key="PION*", dims=("config", "t"))
+    assert_allclose(data, PIONS.reshape(-1, size, 16).mean(axis=1))
+
+
+@pytest.mark.parametrize("dims", [None, ("config", "t")])
+@pytest.mark.parametrize(("step", "job"), [(5, lambda i: 7), (5, int), (8, int)])
+def test_milc_joined_within_a_glob(step, job, dims, save, tmp_path):
+    for n in range(3):
+        save(joined([n, n + step], job, first=2 * n), f"part.1{n}0")
+    with pytest.warns(UserWarning, match="comes 2 times in .*part.100"):
+        assert_allclose(read(tmp_path / "part.*", key="PION*", dims=dims), PAIRS)
+    assert_allclose(read(tmp_path / "part.{config}", key="PION*"), PAIRS)
+
+
+def test_milc_with_several_configurations_in_each_job(save):
+    path = save(joined([0, 5, 10, 15, 4, 9], lambda i: i // 2))
+    with pytest.warns(UserWarning, match="comes 2 times"):
+        assert_allclose(read(path, key="PION*", dims=("config", "t")), PAIRS)
+
+
+@pytest.mark.parametrize("code", ["milc", "tmlqcd", "chroma"])
+def test_s_may_be_a_stream(code, save, tmp_path):
+    write, key = SOURCES[code]
+    for i, rows in enumerate(VALUES):
+        save(write(rows, i, 2 * i), f"corr_s{i % 2}.{i // 2}")
+    with pytest.warns(UserWarning, match=r"corr_s0.0 and .*corr_s1.0 are averaged.*\{replica\}"):
+        assert_allclose(read(tmp_path / "*", key=key), PAIRS)
+    streams = read(tmp_path / "corr_s{replica}.*", key=key)
+    assert streams["replica"].values.tolist() == list("000111")
+    assert_allclose(streams, PIONS[[0, 2, 4, 1, 3, 5]])
+    if code != "chroma":
+        assert_allclose(read(tmp_path / "corr_s*.{config}", key=key), PAIRS)
+
+
+def test_one_plaquette_shows_that_s_is_a_source(save, tmp_path):
+    write, key = SOURCES["chroma"]
+    for i, rows in enumerate(VALUES):
+        save(write(rows, i // 2, 2 * i), f"corr_s{i % 2}.{i // 2}")
+    assert_allclose(read(tmp_path / "*", key=key), PAIRS)
+
+
+def test_streams_that_state_the_same_update(save):
+    files = [chroma(chroma_pair(VALUES[i], i), 0.5 + i / 1e4, update=10) for i in (0, 1)]
+    with pytest.warns(UserWarning, match="plaquettes differ"):
+        read([save(x, f"{name}/hadspec.xml") for x, name in zip(files, "ab", strict=True)])
+
+
+@pytest.mark.parametrize("field", ["sink_type", "gb_baryon_sink", "quark_content", "spin_taste"])
+def test_milc_baryons_that_share_a_key(field, save):
+    files = [milc(VALUES[i]).replace("momentum:", f"{field}: {i}\nmomentum:") for i in (0, 1)]
+    with pytest.warns(UserWarning, match="share a name"):
+        data = read(save("".join(files)), key="PION*")
+    assert_allclose(data.to_dataarray()[:, 0], PIONS[:2])
+
+
+def test_chroma_with_a_meson_spectrum_beside_hadspec(save):
+    hadspec = chroma(chroma_pair(VALUES[0])).partition("\n")[2]
+    other = hadspec.replace("hadspec", "MesonSpectrum").replace("gamma_value", "sink_particle")
+    with pytest.warns(UserWarning, match="Left out <MesonSpectrum>"):
+        data = read(save(f"<chroma>{other}{hadspec}</chroma>"), key="gamma_value_15")
+    assert_allclose(data, PIONS[:1])

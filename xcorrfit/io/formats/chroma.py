@@ -120,7 +120,8 @@ class _Document:
             self.parts["im" if tag == "im" else "re"] += text.split(maxsplit=2**17)
             check_rows(max(map(len, self.parts.values())), self.line)
             if tag in _CORRELATORS:
-                if "hadspec" in self.path or "Mass_1" in self.pair:
+                # MESON_SPECTRUM has the masses too, but names its particles in another way.
+                if "hadspec" in self.path or {"Mass_1", _index(tag)} <= set(self.pair):
                     self.found.append(self._record(tag, self.parts))
                 else:
                     self.warn(f"Left out <{self.path[self.depth - 3]}>, which is not hadspec.")
@@ -141,7 +142,7 @@ class _Document:
 
     def _record(self, tag: str, parts: dict[str, list[str]]) -> Record:
         place, pair = f"line {self.line}", self.pair
-        index = _INDICES[("mesprop", "barprop", tag).index(tag)]
+        index = _index(tag)
         if missing := [name for name in ("Mass_1", "Mass_2", index) if name not in pair]:
             raise damaged(place, f"no <{missing[0]}> comes before this <{tag}>")
         words = [self.path[self.depth], f"mass {pair['Mass_1']} {pair['Mass_2']}"]
@@ -165,6 +166,11 @@ class _Document:
             kind=tuple(self.kind),
             lattice=tuple(sizes),
         )
+
+
+def _index(tag: str) -> str:
+    """The tag that numbers the correlators under this one."""
+    return _INDICES[("mesprop", "barprop", tag).index(tag)]
 
 
 def _values(parts: dict[str, list[str]], place: str, sizes: list[int]) -> Values:

@@ -27,7 +27,8 @@ Stanza = tuple[int, dict[str, str], list[tuple[int, str]], str | None]
 # The key is made of labels that the user chose, so it need not tell these apart.
 _PARAMETER = re.compile(
     r"\w*quark\d?_(mass|kappa|epsilon|charge|source_(type|mom|r0)|\w+_ops|sink_type)"
-    r"|momentum|spin_taste_\w+|gamma_\w+|baryon_type"
+    r"|momentum|spin_taste\w*|gamma_\w+|baryon_type"
+    r"|gb_baryon_\w+|sink_type|construction|quark_content|blind_short_tag"
 )
 # Of the operators at a source or sink. Their times and files may move with the source.
 _OPERATOR = re.compile(

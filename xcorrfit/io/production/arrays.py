@@ -1,6 +1,7 @@
 """An array for each channel, with the mean over its sources for each configuration."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 from xcorrfit.io.labelling.labels import config_coords
 from xcorrfit.io.limits import check_expansion
 from xcorrfit.io.production.records import Label, Measured, Record, Values, alike
+from xcorrfit.io.production.sources import doubt_of
 from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.vocabulary import listing
 
@@ -37,9 +39,23 @@ def arrays_of(
     remarks: dict[str, str] = {}
     shared: dict[Hashable, xr.Coordinates] = {}
     arrays, stored, padded = {}, 0, 0
+    runs = {(x[0].path, x[0].record.job) for channel in channels.values() for x in channel.values()}
+    if "config" in (options.dims or ()):
+        settled = len(runs) == 1
+    else:
+        settled = len({path for path, _ in runs}) == 1 < len(order)
     for name, channel in channels.items():
         model = _model(name, channel)
-        rows = [_averaged(name, own, len(order), remarks) for own in channel.values()]
+        rows = [
+            _averaged(
+                name,
+                own,
+                len(order) == 1,
+                remarks,
+                partial(doubt_of, name, label, options=options, settled=settled),
+            )
+            for label, own in channel.items()
+        ]
         if len(counts := {count for _, count in rows}) > 1:
             remarks.setdefault(
                 "uneven",
@@ -113,41 +129,52 @@ def _times(each: Measured) -> tuple[int, int]:
 
 
 def _averaged(
-    name: str, own: list[Measured], configs: int, remarks: dict[str, str]
+    name: str,
+    own: list[Measured],
+    alone: bool,
+    remarks: dict[str, str],
+    doubted: Callable[[list[Measured]], str | None],
 ) -> tuple[Values, int]:
     """The mean over one configuration's sources, and their number."""
     sources: dict[Hashable, list[tuple[Measured, Values]]] = {}
+    distinct, again = [], None
     for each in own:
         assert each.values is not None
         if len(own) == 1:
             return each.values, 1
-        record = each.record
-        earlier = sources.setdefault(record.source, [])
+        earlier = sources.setdefault(each.record.source, [])
         twin = next((x for x, y in earlier[-_COMPARED:] if alike(each.values, y)), each)
         if twin is each:
+            again = again or (_again(name, each, earlier[0][0], alone) if earlier else None)
             earlier.append((each, each.values))
-        same = earlier[0][0]
-        if twin is not each:
+            distinct.append(each)
+        else:
             remarks.setdefault(
                 "copy", f"{name!r} in {each.place} is a copy of {twin.place}, and counts once."
             )
-        elif record.label is None and configs == 1 and each.path == own[0].path:
-            if same is not each or (record.field is None and record.job != own[0].record.job):
-                remarks.setdefault(
-                    "open",
-                    f"{name!r} comes again in {record.place}, and is averaged as a source on the "
-                    "same configuration. If the file joins several configurations, read their "
-                    "files with a glob, or give dims=('config', 't').",
-                )
-        elif same is not each and (record.source is not None or record.label is not None):
-            remarks.setdefault(
-                "again",
-                f"{name!r} in {each.place} has the configuration and source of {same.place}, but "
-                "other values. They are averaged, as noise vectors. If they are replicas, mark "
-                "them in the glob with {replica}; if a sloppy and an exact solve, read them apart.",
-            )
+    if doubt := doubted(distinct):
+        remarks.setdefault("joined", doubt)
+    elif again:
+        remarks.setdefault("again", again)
     values = [values for earlier in sources.values() for _, values in earlier]
     return np.mean(values, axis=0), len(values)
+
+
+def _again(name: str, each: Measured, same: Measured, alone: bool) -> str | None:
+    """The words for a measurement with the source of an earlier one, and other values."""
+    if each.record.label is None and alone and each.path == same.path:
+        return (
+            f"{name!r} comes again in {each.record.place}, and is averaged as a source on the same "
+            "configuration. If the file joins several configurations, read their files with a "
+            "glob, or give dims=('config', 't')."
+        )
+    if each.record.source is None and each.record.label is None:
+        return None
+    return (
+        f"{name!r} in {each.place} has the configuration and source of {same.place}, but other "
+        "values. They are averaged, as noise vectors. If they are replicas, mark them in the glob "
+        "with {replica}; if a sloppy and an exact solve, read them apart."
+    )
 
 
 def _named(labels: list[Label]) -> str:

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from xcorrfit.io.files.fields import ADVICE, FieldsByFile
 from xcorrfit.io.files.globs import config_numbers, unlike
-from xcorrfit.io.production.records import REPLICA, REPLICA_OR_RUN, Label, Measured, alike
+from xcorrfit.io.production.records import REPLICA, REPLICA_OR_RUN, Label, Measured, Record, alike
+from xcorrfit.io.production.sources import per_configuration
 from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.vocabulary import listing
 
@@ -141,6 +142,8 @@ def _marks(names: list[str], mark: re.Pattern[str]) -> list[str]:
 def _within_a_file(everything: list[Measured], options: ReadOptions) -> list[Label]:
     """Tell the configurations of a concatenated file from the sources of an appended one."""
     asked = options.dims is not None and "config" in options.dims
+    if asked and (counted := _within_a_job(everything, options)):
+        return counted
     groups: dict[Hashable, int] = {}
     restarts: dict[Hashable, int] = defaultdict(int)
     seen: dict[Hashable, dict[Hashable, dict[Hashable, Measured]]] = defaultdict(dict)
@@ -183,6 +186,33 @@ def _within_a_file(everything: list[Measured], options: ReadOptions) -> list[Lab
             "give dims=('config', 't') if each job is another one."
         )
     return [("", index) for index in indices]
+
+
+def _within_a_job(everything: list[Measured], options: ReadOptions) -> list[Label] | None:
+    """Where neither a job nor a gauge field ends a configuration, but the source changes."""
+    if {(x.record.job, x.record.field) for x in everything} != {(everything[0].record.job, None)}:
+        return None
+    channels: dict[Hashable, list[Record]] = defaultdict(list)
+    ranks = []
+    for _, record, values in everything:
+        ranks.append(len(channels[record.name, record.kind]) if values is not None else 0)
+        if values is not None:
+            channels[record.name, record.kind].append(record)
+    sequences = {tuple(record.source for record in own) for own in channels.values()}
+    if all(len(set(sources)) == 1 for sources in sequences):
+        return None
+    if len(sequences) > 1:
+        raise ValueError(
+            f"{everything[0].path}: its channels have different sources, and nothing shows where a "
+            "configuration ends. Read the files that were joined with a glob, or pick with key=."
+        )
+    size = per_configuration(records := next(iter(channels.values())))
+    options.warn(
+        "Nothing in the file shows where a configuration ends. By the positions of its sources, it "
+        f"is read as {len(records) // size} configurations with {size} each. If that is wrong, "
+        "read the files that were joined with a glob, or join them with tail -n +1."
+    )
+    return [("", rank // size) for rank in ranks]
 
 
 def _starts_another(each: Measured, earlier: dict[Hashable, Measured], asked: bool) -> bool:

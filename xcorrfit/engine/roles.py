@@ -74,7 +74,7 @@ def snapped(wanted: ArrayLike, times: Array) -> Array:
     return np.where(np.abs(wanted - nearest) < 1e-3 * np.diff(times).min(), nearest, wanted)
 
 
-def refuse_taken(data: xr.DataArray, names: Iterable[str]) -> None:
+def refuse_taken(data: xr.DataArray | xr.Dataset, names: Iterable[str]) -> None:
     """Raise if the data uses one of these names, which a verb needs for its result."""
     used = {*data.dims, *data.coords}
     for name in filter(used.__contains__, names):

@@ -22,7 +22,7 @@ from xcorrfit.results import layout
 _SCALARS = ("p_value_best", "tau_int", "n_config", "config_hash", "block_size", "bad_config")
 _OWN = (
     *("verdict", "findings", "finding", "parity", "n_states", "t_min"),
-    *("prior", "prior_mean", "prior_width", *SCANNED),
+    *("prior", "prior_mean", "prior_width", "p_value_best", *SCANNED),
 )
 
 

@@ -3,7 +3,7 @@
 import itertools
 import json
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import cache, lru_cache
 from typing import Any
 
@@ -61,6 +61,11 @@ def refuse_clashes(axes: Axes, data: xr.DataArray, joint: Sequence[str]) -> None
             )
         taken |= own
     refuse_taken(data, sorted(taken - {"t", "period", *joint, *YIELDING}))
+
+
+def refuse_collisions(variables: Iterable[Hashable], given: xr.DataArray | xr.Dataset) -> None:
+    """The same for the variables that a verb adds to what it was given."""
+    refuse_taken(given, sorted({*map(str, variables)} - {*YIELDING}))
 
 
 def attributes(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -145,6 +145,7 @@ def _average(
         if name in result:
             own_dims = [dim for dim in over if dim in result[name].dims]
             variables[name] = result[name].variable.max(own_dims, skipna=True)
+    layout.refuse_collisions(variables, result)
     coords |= layout.parameter_coordinates(axes)
     parameters = {name: list(dims) for name, dims in axes.items()}
     attrs = layout.attributes(

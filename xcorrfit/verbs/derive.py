@@ -96,6 +96,7 @@ class _Derivation:
         )
         self.doubts |= Doubt.DRAWS_FAILED.where(lost > 0)
         variables["warnings"] = layout.warnings_variable(batch, self.doubts.reshape(self.shape))
+        layout.refuse_collisions(variables, function.value)
         for name, x in function.value.coords.items():
             if x.dims and set(x.dims) <= set(batch):
                 self.coords[name] = x.variable

@@ -75,9 +75,10 @@ def _doubts(result: xr.Dataset) -> xr.Variable:
     bits = doubts_of(result).astype(np.int64)
     of_average = Doubt.NO_ACCEPTABLE_FIT | Doubt.ERROR_INFLATED
     grave = bits & (of_average | Doubt.SPURIOUS_STATE).value > 0
-    if "p_value" in result:
+    if "p_value" in result.data_vars:
         grave = grave | (result["p_value"].variable <= ACCEPTABLE)
-    if "status" in result:  # its values are NaN, which a later fit takes for an absent point
+    # A failed fit's values are NaN, which a later fit takes for an absent point.
+    if "status" in result.data_vars:
         grave = grave | (result["status"].variable != 0) & (result["n_config"].variable > 0)
     bits = bits & ~(OF_ONE_FIT | of_average).value | grave * Doubt.DOUBTFUL_INPUT.value
     return bits * marks.ALWAYS
@@ -103,7 +104,7 @@ def _configurations(
         coords["config"] = result["config"].variable
     if (result["config_replica"].fillna(chains.NO_REPLICA) != chains.NO_REPLICA).any():
         coords["replica"] = spelt("config_replica")
-    if "config_ensemble" in result:
+    if "config_ensemble" in result.data_vars:
         codes = result["config_ensemble"].variable
         own = codes.max("config", skipna=True) if "config" in codes.dims else codes
         if ((own != codes) & codes.notnull()).any():

@@ -122,9 +122,11 @@ def _named(returned: Any) -> xr.Dataset:
                     f"not {type(part).__name__} of size {np.size(part)}."
                 )
             part = xr.DataArray(np.asarray(part, dtype=float).reshape(()))
-        if name in part.dims:
-            raise ValueError(f"{name!r} names a dim. Return a dict with another name as its key.")
         scalars = [label for label, x in part.coords.items() if not x.dims]
+        if name in {*part.dims, *part.coords} - {*scalars}:
+            raise ValueError(
+                f"{name!r} names a dim or its labels. Return a dict with another name as its key."
+            )
         arrays[name] = part.drop_vars(scalars).astype(float)
     return xr.Dataset(arrays)
 

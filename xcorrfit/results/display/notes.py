@@ -115,7 +115,8 @@ def _on_fit(part: Rows, index: int, row: Row, excuse: str) -> list[str]:
                 f"Note{{}}: {total - row['n_averaged']} of the {total} fits failed, and have no "
                 "weight. The summary of the scan says why."
             )
-    if "n_spurious" in part.result and (count := part.result["n_spurious"].values.flat[index]):
+    spurious = part.result.data_vars.get("n_spurious")
+    if spurious is not None and (count := spurious.values.flat[index]):
         notes.append(
             f"Note{{}}: {count:.0f} of the fits have no weight, as their ground state is spurious."
         )

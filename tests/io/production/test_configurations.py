@@ -147,9 +147,12 @@ def test_a_missing_channel_is_nan_and_said(save):
 
 
 def test_a_number_that_nobody_updated(save):
-    paths = [save(milc(VALUES[n], header="trajectory: 7\n"), f"corr.{n}0") for n in (1, 2)]
+    header = "trajectory: 7\n"
+    paths = [save(milc(VALUES[n], header=header), f"run7/out/corr.{n}0") for n in (1, 2)]
     with pytest.warns(UserWarning, match="all state configuration 7"):
         assert read(paths)["config"].values.tolist() == [10, 20]
+    jobs = [save(milc(VALUES[n], t0=n, header=header), f"cfg7/job{n}/out/corr") for n in (1, 2)]
+    assert read(jobs)["config"].values.tolist() == [7]
 
 
 def test_concatenated_files_in_a_glob_are_refused(save):

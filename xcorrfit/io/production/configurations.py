@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
+from os.path import commonprefix
 from pathlib import Path
 
 from xcorrfit.io.files.fields import ADVICE, FieldsByFile
@@ -103,7 +104,10 @@ def _is_a_default(stated: list[Label], paths: list[Path], options: ReadOptions) 
     names = {_without_source(path) for path in paths}
     if len({tuple(re.findall(r"\d+", name)) for name in names}) == 1:
         return False
-    if all(number in map(int, re.findall(r"\d+", name)) for name in names):
+    # Folders above the one that they share may hold that number by chance.
+    above = len(commonprefix([Path(name).parent.parts for name in names])[:-1])
+    own = ("/".join(Path(name).parts[above:]) for name in names)
+    if all(number in map(int, re.findall(r"\d+", name)) for name in own):
         return False
     options.warn(
         f"The files all state configuration {number}, but their names differ, and are taken to "

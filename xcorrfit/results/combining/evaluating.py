@@ -41,7 +41,7 @@ class Function:
     def on(self, samples: list[xr.Dataset]) -> Floats:
         """(B, K, P), from the parameters of each result with a last dim `sample`."""
         drawn = layout.flatten(_on_samples(self.function, samples, self.value), self.axes)
-        flat = drawn.transpose(*self.batch, "sample", "param").values
+        flat = np.ascontiguousarray(drawn.transpose(*self.batch, "sample", "param").values)
         return flat.reshape(-1, *flat.shape[-2:])
 
     def moved(self, shifts: Floats) -> Floats:

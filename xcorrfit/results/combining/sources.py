@@ -50,9 +50,9 @@ class Numbers:
             return spread.covariance(self.flat("_samples", "sample"), self.errors)
 
     def by_fit(self, variable: xr.Variable, *core: str) -> Array:
-        """(B, ...), with the dims `core` last."""
+        """(B, ...), with the dims `core` last. In C order, as a sum's rounding depends on that."""
         own = {dim: variable.sizes.get(dim) or self.result.sizes[dim] for dim in core}
-        values = variable.set_dims({**self.batch, **own}).values
+        values = np.asarray(variable.set_dims({**self.batch, **own}).values, order="C")
         return values.reshape(math.prod(self.batch.values()), *own.values())
 
     def flat(self, suffix: str, *core: str) -> Floats:

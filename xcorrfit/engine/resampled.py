@@ -9,6 +9,7 @@ import xarray as xr
 
 from xcorrfit.engine import roles
 from xcorrfit.engine.marks import holds_samples, passed_on
+from xcorrfit.engine.mixing import screened
 
 _MEMBERS = "xcorrfit_jackknife_of_"
 """Begins an attribute that counts the samples in its name: arithmetic drops a value in conflict."""
@@ -35,10 +36,10 @@ def rescaled(data: xr.DataArray, *, inverse: bool) -> xr.DataArray:
         counts = [int(x) for x in np.unique(count.values) if x > 1] or counts
     if inverse:
         _require_whole(data, counts)
-    else:
-        result.attrs |= {"xcorrfit_samples": "jackknife", f"{_MEMBERS}{counts[0]}": 1}
-    # Samples that nobody had marked as such were compared with far too small errors.
-    return passed_on(data, result, sure=inverse and not holds_samples(data))
+        # Samples that nobody had marked as such were compared with far too small errors.
+        return passed_on(data, result, sure=not holds_samples(data))
+    result.attrs |= {"xcorrfit_samples": "jackknife", f"{_MEMBERS}{counts[0]}": 1}
+    return screened(data, result)
 
 
 def stretched(

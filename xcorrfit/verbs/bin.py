@@ -13,6 +13,7 @@ from xcorrfit.core.errors.draws import digest
 from xcorrfit.engine import marks, roles
 from xcorrfit.engine.campaigns import Correlators, transform
 from xcorrfit.engine.chains import BINS, SHIFTED, ranks
+from xcorrfit.engine.mixing import screened
 from xcorrfit.engine.running.batches import map_batches
 
 Remainder = Literal["warn", "drop", "raise"]
@@ -36,7 +37,10 @@ def bin(data: Correlators, size: int, *, remainder: Remainder = "warn") -> Corre
     whole_number("size", size, least=1)
     one_of("remainder", remainder, ("warn", "drop", "raise"))
     several = len(getattr(data, "data_vars", ())) > 1 or isinstance(data, xr.DataTree)
-    return transform(data, lambda member: _bin(member.data, size, remainder, several), ("config",))
+    marked = screened if size > 1 else marks.passed_on
+    return transform(
+        data, lambda x: marked(x.data, _bin(x.data, size, remainder, several)), ("config",)
+    )
 
 
 def _bin(data: xr.DataArray, size: int, remainder: Remainder, several: bool) -> xr.DataArray:
@@ -53,7 +57,7 @@ def _bin(data: xr.DataArray, size: int, remainder: Remainder, several: bool) -> 
         parts = [data.isel({others[0]: i}) for i in range(data.sizes[others[0]])]
         binned = [_bin(part, size, remainder, several) for part in parts]
         joined = xr.concat(binned, others[0], join="outer", coords="different", compat="equals")
-        return marks.passed_on(data, joined.transpose(*data.dims))
+        return joined.transpose(*data.dims)
 
     labels = [code for code in dict.fromkeys(codes.values.tolist()) if code >= 0]
     order = ranks(data).argsort()
@@ -77,8 +81,7 @@ def _bin(data: xr.DataArray, size: int, remainder: Remainder, several: bool) -> 
     attrs: dict[str, object] = {BINS: size * int(data.attrs.get(BINS, 1))}
     if not lazy and len(holes := found["holes"]):
         attrs[SHIFTED] = str(digest(data.attrs.get(SHIFTED, ""), holes.tobytes()))
-    result = data.isel(config=firsts).copy(data=bins.data).drop_encoding().assign_attrs(attrs)
-    return marks.passed_on(data, result)
+    return data.isel(config=firsts).copy(data=bins.data).drop_encoding().assign_attrs(attrs)
 
 
 @dataclass(frozen=True, eq=False)

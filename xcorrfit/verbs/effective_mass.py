@@ -14,6 +14,7 @@ from xcorrfit.core.arguments import one_of
 from xcorrfit.core.arrays import Array, Floats, Ints, Mask, blocks
 from xcorrfit.core.data.chain import Chain
 from xcorrfit.core.data.phases import imaginary
+from xcorrfit.core.data.roughness import HOPELESS, too_rough
 from xcorrfit.core.data.screening import Broadcast, alike
 from xcorrfit.core.doubts import BITS, Doubt
 from xcorrfit.core.errors.blocking import (
@@ -145,6 +146,8 @@ class _Masses:
             found["effective_mass"][part], found["effective_mass_err"][part] = masses, errors
             found["effective_mass_influence"][part] = influence
             present: Mask = ~np.isnan(own).all(axis=2)
+            rough = self._seem_resampled(own, present, codes, masses, errors)
+            found["warnings"][part] |= Doubt.RESAMPLES.where(rough)
             for group in alike(present, known := np.isfinite(errors), codes):
                 there, times = present[group[0]], np.flatnonzero(known[group[0]])
                 if len(times) and there.sum() > FEWEST:
@@ -152,6 +155,26 @@ class _Masses:
                     series = influence[np.ix_(group, there, times)]
                     self._follow(chain, series, found, every[part][group], times)
         return {name: array.reshape(shape + array.shape[1:]) for name, array in found.items()}
+
+    def _seem_resampled(
+        self, own: Floats, present: Mask, codes: Array, masses: Floats, errors: Floats
+    ) -> Mask:
+        """(B,): as in a fit, only masses that are far from constant are looked into."""
+        steps = np.diff(masses) ** 2 / (errors[:, 1:] ** 2 + errors[:, :-1] ** 2)
+        uneven = np.nansum(steps, axis=1) > HOPELESS * np.isfinite(steps).sum(axis=1)
+        suspects, rough = np.flatnonzero(uneven), np.zeros(len(own), bool)
+        if len(suspects) == 0:
+            return rough
+        spread = own[suspects].std(axis=1, where=present[suspects, :, None])
+        varies = spread > 1e-13 * np.fmax.reduce(np.abs(own[suspects]), axis=1)
+        for group in alike(present[suspects], varies, codes[suspects]):
+            fits, times = suspects[group], varies[group[0]]
+            there = present[fits[0]]
+            values = own[np.ix_(fits, there, times)]
+            chain = Chain.of(codes[fits[0], there], self.rank[there])
+            mean, operator = values.mean(axis=1), np.zeros(times.sum(), np.intp)
+            rough[fits] = too_rough(self.t[times], operator, mean, values - mean[:, None], chain)
+        return rough
 
     def _refuse(self, position: int) -> None:
         message = (

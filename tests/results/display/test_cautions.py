@@ -99,6 +99,18 @@ def test_resamples_are_recognised(held, kind):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_slow_chain_is_not_taken_for_resamples():
+    chains = xcorrfit.synthetic(4000, tau_int=40, ensembles=12)
+    fit = chains.corrfit.fit("cosh", **HESSIAN)
+    assert (fit.chi2 > 5 * fit.dof).all()
+    assert not (fit.warnings & Doubt.RESAMPLES).any()
+    assert not (chains.corrfit.effective_mass().warnings & Doubt.RESAMPLES).any()
+    samples = chains.corrfit.jackknife().drop_attrs()
+    found = samples.corrfit.fit("cosh", **HESSIAN).warnings & Doubt.RESAMPLES > 0
+    assert found.mean() > 0.6  # 11 times show it in nine cases of ten, whatever the chain
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_oscillating_and_excited_states_are_not_taken_for_resamples(reference_data):
     for key in ("etas", "Ds", "3ptT16"):
         data = xcorrfit.read(reference_data / "etas-Ds.h5", key=key)
@@ -213,3 +225,33 @@ def test_a_configuration_that_only_one_channel_of_a_joint_fit_lacks():
     data = {"a": one, "b": other.where(other.config != 7, 0)}
     fit = xcorrfit.joint_fit(data, dict.fromkeys(data, "cosh"), shared=["energy"], **HESSIAN)
     assert fit["a"]["warnings"] & Doubt.EMPTY_CONFIGURATION.value
+
+
+@pytest.mark.parametrize("chunks", [None, {"channel": 1, "config": 10}])
+@pytest.mark.parametrize(
+    "mix",
+    [lambda x: x.corrfit.bin(2), lambda x: (x.corrfit.jackknife() ** 2).corrfit.from_jackknife()],
+)
+def test_mixing_the_configurations_hides_no_empty_one(mix, chunks):
+    data = xcorrfit.synthetic()
+    data = xr.concat(
+        [data, data.where(data.config != 7, 0), data.where((data.t > 14) | (data.config != 7), 0)],
+        "channel",
+    )
+    with pytest.warns(UserWarning, match="channel=1 is zero at every time in configuration 7"):
+        result = mix(data.chunk(chunks) if chunks else data).corrfit.fit("exp", **HESSIAN).compute()
+    raised = result.warnings & Doubt.EMPTY_CONFIGURATION.value > 0
+    assert raised.values.tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize("chunks", [None, {"channel": 1}])
+def test_an_effective_mass_notices_unmarked_resamples(chunks):
+    data = xcorrfit.synthetic(100, energies=[0.3, 0.8], t=range(24), spread=0.1)
+    draws = np.random.default_rng(0).integers(100, size=(100, 100))
+    jackknife = (data.sum("config") - data) / 99
+    bootstrap = data.copy(data=data.values[draws].mean(axis=1))
+    padded = jackknife.where((data.config > 3) & (data.t < 20))
+    every = xr.concat([data, jackknife, bootstrap, padded, data * np.nan], "channel")
+    masses = (every.chunk(chunks) if chunks else every).corrfit.effective_mass()
+    raised = masses.warnings & Doubt.RESAMPLES.value > 0
+    assert raised.values.tolist() == [False, True, True, True, False]

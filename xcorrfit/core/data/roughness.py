@@ -9,26 +9,32 @@ understates it N - 1 times (jackknife) or sqrt(N) times (bootstrap).
 import numpy as np
 
 from xcorrfit.core.arrays import Floats, Ints, Mask
+from xcorrfit.core.data.chain import Chain
 from xcorrfit.core.data.screening import Stack
 
-_HOPELESS = 5  # chi2 / dof; no other fit is looked into
+HOPELESS = 5  # chi2 / dof; no other fit is looked into
 _ROUGH = 3.5  # errors, where sound data has 0.5
 _GAIN = 3  # a further state that brings less has met noise
 _ORDER = 4  # with less, staggered data seems rough
+_BINS = 16  # of the chain, since autocorrelation also makes errors too small
 _CONTACT = 2  # before this time, no few states describe a correlator
 
 
 def seem_resampled(stack: Stack, chi2_per_dof: Floats) -> Mask:
     """(B,): whether that is why these fits are bad. It takes 7 evenly spaced times to tell."""
-    suspect: Mask = chi2_per_dof > _HOPELESS
+    suspect: Mask = chi2_per_dof > HOPELESS
     if suspect.any():
         own = stack.take(suspect)
-        suspect[suspect] = too_rough(own.points.t, own.points.operator, own.mean, own.centred)
+        suspect[suspect] = too_rough(
+            own.points.t, own.points.operator, own.mean, own.centred, own.chain
+        )
     return suspect
 
 
-def too_rough(t: Floats, operator: Ints, mean: Floats, centred: Floats) -> Mask:
+def too_rough(t: Floats, operator: Ints, mean: Floats, centred: Floats, chain: Chain) -> Mask:
     """(B,): from `mean` (B, D) and `centred` (B, N, D), at the points `t` and `operator` (D,)."""
+    runs = chain.cut(max(len(chain) // _BINS, 1))
+    centred = runs.sums(centred) * (len(runs) / len(chain))
     rough, fewer = (_roughness(t, operator, mean, centred, k) for k in (_ORDER, _ORDER - 1))
     if rough is None or fewer is None:
         return np.zeros(len(mean), bool)

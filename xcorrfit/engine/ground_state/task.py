@@ -153,9 +153,7 @@ class GroundStates:
                 _fail(search, ledger, index)
             elif search.averaged:
                 self._average(search, present, out)
-            if out["warnings"] & Doubt.SHORT_CHAIN:  # a fit takes that too for resamples
-                out["warnings"] &= ~Doubt.RESAMPLES.value
-            if reason is not Reason.PLATEAU and self._seems_resampled(channel.profile.bins):
+            if self._seems_resampled(channel):
                 out["warnings"] |= Doubt.RESAMPLES.value
             self._restore_unit(out, found.unit)
             if reason is Reason.OUTLIER:
@@ -196,17 +194,13 @@ class GroundStates:
             ledger.fail(fit, Status.NOT_FINITE, finding)
         return not stray.any()
 
-    def _seems_resampled(self, values: Array) -> bool:
-        """Asked of all the data, as its tiny errors may have left no range to fit.
-
-        The `values` are binned, since autocorrelation also makes errors too small.
-        """
-        points, flat = self.grid.points, values.reshape(1, len(values), -1)
+    def _seems_resampled(self, channel: Channel) -> bool:
+        """Asked of all the data, as its tiny errors may have left too short a range to tell."""
+        points, flat = self.grid.points, channel.values.reshape(1, len(channel.values), -1)
         there = np.isfinite(flat[0]).all(axis=0) & ~preparing.constant_points(flat[0])
         mean = flat[..., there].mean(axis=1)
-        return bool(
-            too_rough(points.t[there], points.operator[there], mean, flat[..., there] - mean)[0]
-        )
+        t, operator, centred = points.t[there], points.operator[there], flat[..., there] - mean
+        return bool(too_rough(t, operator, mean, centred, channel.chain)[0])
 
     def _record(self, search: Search, out: Fits) -> None:
         """The data as it was fitted, and every fit that was tried."""

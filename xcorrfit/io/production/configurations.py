@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
-from os.path import commonprefix
+from itertools import takewhile
 from pathlib import Path
 
 from xcorrfit.io.files.fields import ADVICE, FieldsByFile
@@ -105,8 +105,9 @@ def _is_a_default(stated: list[Label], paths: list[Path], options: ReadOptions) 
     if len({tuple(re.findall(r"\d+", name)) for name in names}) == 1:
         return False
     # Folders above the one that they share may hold that number by chance.
-    above = len(commonprefix([Path(name).parent.parts for name in names])[:-1])
-    own = ("/".join(Path(name).parts[above:]) for name in names)
+    levels = zip(*(Path(name).parts for name in names), strict=False)
+    shared = sum(1 for _ in takewhile(lambda level: len(set(level)) == 1, levels))
+    own = ("/".join(Path(name).parts[max(shared - 1, 0) :]) for name in names)
     if all(number in map(int, re.findall(r"\d+", name)) for name in own):
         return False
     options.warn(

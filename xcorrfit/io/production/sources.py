@@ -44,14 +44,14 @@ def doubt_of(
             )
     if told or settled:
         return None
-    for each in files.values():
-        record = each[0].record
+    for part in files.values():
+        record = part[0].record
         # A number that was passed over, or left at its default, vouches for nothing.
         if record.field is not None or (record.label and record.label[1] == label[1] != 0):
             continue
-        if not (len(each) == 1 or is_one_round([x.record for x in each])):
+        if not (len(part) == 1 or is_one_round([x.record for x in part])):
             return (
-                f"{name!r} comes {len(each)} times in {_file(each[0])}, and each is averaged as a "
+                f"{name!r} comes {len(part)} times in {_file(part[0])}, and each is averaged as a "
                 "source on one configuration. If they are on several, read a file for each with "
                 "a glob, or all in one file with dims=('config', 't'). If not, put {config} for "
                 "the number in the file's name; but read sloppy and exact solves apart."

@@ -263,7 +263,7 @@ class _Run:
         found |= {"values": minimum.values, "chi2": minimum.chi2, "fitted": minimum.fitted}
         if not isinstance(job.function, Regression):
             resampled = Doubt.RESAMPLES.where(seem_resampled(stack, minimum.chi2 / dof))
-            empty = of_empty_configurations(stack.mean, stack.centred, stack.points.operator)
+            empty = of_empty_configurations(stack)
             found["warnings"] = found.get("warnings", 0) | resampled | empty
         keys = keys_of(curve.parameters, curve.points)
         if "log_evidence" in self.found and has_evidence(objective.priors.rows, keys):

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.special import chdtr, chdtrc
 
-from xcorrfit.core.arrays import Array, Floats, Ints, Mask
+from xcorrfit.core.arrays import Array, Floats, Mask
+from xcorrfit.core.data.screening import Stack
 from xcorrfit.core.doubts import BITS, Doubt
 
 LEVEL = 0.05
@@ -68,8 +69,11 @@ def without_ground_state(significance: Mapping[str, Array]) -> Mask:
     return ((lowest < 2) & (higher > 3)) | ((lowest < 1) & (higher > 2 * lowest))
 
 
-def of_empty_configurations(mean: Floats, centred: Floats, operator: Ints) -> Array:
-    """(B,): the doubt if a row of `mean` + `centred` (B, N, D) is zero throughout an operator."""
+def of_empty_configurations(stack: Stack) -> Array:
+    """(B,): the doubt if a configuration is zero throughout an operator."""
+    mean, centred, operator = stack.mean, stack.centred, stack.points.operator
+    if (np.abs(mean) > centred.shape[1] ** 0.5 * stack.spread).all():
+        return np.zeros(len(mean), BITS)  # no value can lie that far from its mean
     least, starts = 1e-13 * np.abs(mean), np.flatnonzero(np.diff(operator, prepend=-1))
     first = np.abs(centred[..., starts] + mean[:, None, starts]) <= least[:, None, starts]
     if not first.any():

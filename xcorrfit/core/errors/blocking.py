@@ -109,15 +109,17 @@ def _thresholds(nearest: bool, n_alone: int, n_together: int) -> Floats:
 def _neighbours(chain: Chain, size: int, series: Floats, edges: Ints) -> tuple[Floats, Floats]:
     """The correlation of neighbouring runs in each group of columns, and its significance."""
     runs = chain.cut(size)
-    sums, later = runs.sums(series), runs.follows.nonzero()[0]
+    sums = runs.sums(series)
     variance = np.add.reduceat(np.einsum("bgc,bgc->bc", sums, sums), edges, axis=-1) / len(runs)
-    pairs = sums.take(later, 1) * sums.take(later - 1, 1)
+    pairs = sums[:, 1:] * sums[:, :-1]
+    if len(chain.lengths) > 1:
+        pairs = pairs.compress(runs.follows[1:], axis=1)
     # Subtracting the mean has lowered each product by its variance.
     products = np.add.reduceat(pairs, edges, axis=-1) + variance[:, None] / max(len(runs) - 1, 1)
     total = np.einsum("bgc->bc", products)
     # Measured by the products' own size, which a few outliers cannot make significant.
     score = total / np.sqrt(np.einsum("bgc,bgc->bc", products, products))
-    return np.minimum(np.maximum(total / (len(later) * variance), 0), 0.95), score
+    return np.minimum(np.maximum(total / (pairs.shape[1] * variance), 0), 0.95), score
 
 
 def innovations(centred: Floats) -> Floats:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import chdtrc
 
 from xcorrfit.core import linalg
 from xcorrfit.core.arrays import Array, Floats
@@ -111,7 +112,7 @@ def _in_blocks(
     """
     chi2, parts = minimum.chi2, parts_of(stack)
     streams = [draws if x.ensemble is None else draws.keyed(x.ensemble.key) for x in parts]
-    found: dict[str, Array] = {"p_value_naive": np.exp(tails.log_tail(chi2, dof))}
+    found: dict[str, Array] = {"p_value_naive": chdtrc(dof, np.maximum(chi2, 0))}
     failed = np.zeros(len(chi2), np.int64)
     # Different correlators have independent priors, even on the same configurations.
     prior_draws = draws.salted(stack.mean) if len(objective.priors) else draws

@@ -115,7 +115,9 @@ class Problems:
         self.count, self.linear, self.priors = parts[0].count, bound.linear, bound.rows
         self.with_priors = bound.priors.informative
         self.starts, self._prior_mean, self._prior_width, rounding = (
-            np.concatenate([getattr(part, name) for part in parts])
+            np.concatenate([getattr(x, name) for x in parts])
+            if parts[1:]
+            else getattr(parts[0], name)
             for name in ("starts", "prior_mean", "prior_width", "rounding")
         )
         self.rounding = rounding.repeat(self.count)

@@ -2,8 +2,10 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,10 @@ from xcorrfit.io.text.counting import is_whole
 from xcorrfit.io.text.table import Table
 from xcorrfit.io.vocabulary import CLUTTER, CONFIG_WORD, listing
 
+Fields = dict[str, str]
+# Tuples, since the garbage collector would go through the lists of every block again and again.
+Words = tuple[str, ...]
+Said = tuple[Fields, Words]
 # The label that the words of a heading make, as against its numbers.
 WORDS = "words"
 _STATED = {"config", "t"}
@@ -35,20 +41,26 @@ _COUNT = re.compile(
 def labelled(tables: list[Table], options: ReadOptions) -> tuple[list[Table], pd.DataFrame]:
     """The tables with the numbers that headings state, and the labels by their first lines."""
     remarks, lines = tables[0].remarks, np.sort(np.concatenate([x.lines for x in tables]))
-    headings: dict[int, list[str]] = {0: []}
-    for line in sorted(remarks):
-        headings.setdefault(int(lines.searchsorted(line)), []).append(remarks[line])
+    headings: dict[int, tuple[int, ...]] = {0: ()}
+    order = sorted(remarks)
+    for row, own in groupby(
+        zip(lines.searchsorted(order).tolist(), order, strict=True), lambda x: x[0]
+    ):
+        headings[row] = tuple(line for _, line in own)
     starts = sorted(set(headings) - {len(lines)})
     if len(starts) < 2:
         return tables, pd.DataFrame()
-    parsed = [_parse(headings[row], tables[0].header or ()) for row in starts]
+    said = {line: _fields(remarks[line]) for line in order}
+    parsed = [_parse(headings[row], said, tables[0]) for row in starts]
     names = Counter(name for found, _ in parsed for name in found).most_common(MOST_FIELDS)
     columns = {name: [found.get(name) for found, _ in parsed] for name, _ in names}
     fields = pd.DataFrame(columns, lines[starts], dtype=object)
     fields = fields.assign(**{WORDS: _wordings([words for _, words in parsed])}).ffill().fillna("")
     rows = pd.Series(np.diff([*starts, len(lines)]), fields.index)
     stated = {role: fields.pop(role) for role in _STATED & set(fields)}
-    tables = [replace(x, stated={role: _stated(role, x) for role in stated}) for x in tables]
+    by_line = {role: pd.Series({n: x[0].get(role) for n, x in said.items()}) for role in stated}
+    by_line = {role: x.dropna().astype(np.int64) for role, x in by_line.items()}
+    tables = [replace(x, stated=by_line) for x in tables]
     counters = (fields[name] for name in fields if _are_trajectories(fields[name]))
     numbers = stated["config"].replace("", None) if "config" in stated else next(counters, None)
     keys = pd.DataFrame({"config": numbers}, fields.index)
@@ -74,41 +86,46 @@ def description(table: Table) -> dict[str, str]:
     return {name: " ".join(filter(None, dict.fromkeys(values))) for name, values in said.items()}
 
 
-@lru_cache(maxsize=1024)
-def _fields(remark: str) -> tuple[dict[str, str], list[str]]:
+def _fields(remark: str) -> Said:
     """A line's numbers by the word before each, and its words."""
-    text, numbers = remark[:LONGEST_REMARK], {}
+    if not (count := _COUNT.search(text := remark[:LONGEST_REMARK])):
+        return _uncounted(text)
+    numbers, words = _uncounted(text if count[2] else text.replace(count[0], " "))
+    number = str(int(count[1] or count[2] or count[3]))
+    return {"t" if count[3] else "config": number, **numbers}, words
+
+
+@lru_cache(maxsize=1024)  # without their count, most blocks' remarks are the same
+def _uncounted(text: str) -> Said:
+    numbers: Fields = {}
     words: list[str] = []
-    if count := _COUNT.search(text):
-        numbers["t" if count[3] else "config"] = str(int(count[1] or count[2] or count[3]))
-        text = text if count[2] else text.replace(count[0], " ")
     for key, stem, number, word in _FIELD.findall(CLUTTER.sub(" ", text)):
         name = key or stem or word
         if number:
             label = name + "_" * (words.count(name) + (name in ("t", "config", WORDS)))
             numbers[label or "number"] = stem * bool(key) + number
         words.append(name)
-    return numbers, list(filter(None, words))
+    return numbers, tuple(filter(None, words))
 
 
-def _stated(role: str, table: Table) -> pd.Series:
-    """The numbers of the config or t that the remarks state, by their lines."""
-    found = {line: _fields(remark)[0].get(role) for line, remark in table.remarks.items()}
-    return pd.Series(found).dropna().astype(np.int64).sort_index()
-
-
-def _parse(remarks: list[str], header: tuple[str, ...]) -> tuple[dict[str, str], list[list[str]]]:
+def _parse(
+    lines: Sequence[int], said: dict[int, Said], table: Table
+) -> tuple[Fields, tuple[Words, ...]]:
     """A heading's numbers by the word before each, and the words of each of its lines."""
-    fields: dict[str, str] = {}
-    for numbers, _ in map(_fields, remarks):
+    fields: Fields = {}
+    for numbers in (said[line][0] for line in lines):
         # Of two quarks' masses, on a line each, both count.
-        fields |= {f"{x}_": fields[x] for x in numbers if x in fields.keys() - _STATED} | numbers
-    own = (x for x in remarks if not header or not all(name in x for name in header))
-    return fields, [_fields(remark)[1] for remark in own]
+        again = {f"{x}_": fields[x] for x in numbers if x in fields and x not in _STATED}
+        fields = fields | again | numbers if fields else numbers
+    if header := table.header:
+        lines = [x for x in lines if not all(name in table.remarks[x] for name in header)]
+    return fields, tuple(said[line][1] for line in lines)
 
 
-def _wordings(headings: list[list[list[str]]]) -> list[str | None]:
+def _wordings(every: list[tuple[Words, ...]]) -> list[str | None]:
     """Each heading's own words. One that has only those of all, as "mass" is, keeps the last."""
+    distinct = [every[0], *dict.fromkeys(every[1:])]
+    headings = [list(map(list, heading)) for heading in distinct]
     while any(headings[0]):
         spoken = [heading for heading in headings if any(heading)]
         if not (common := set.intersection(*({x for line in h for x in line} for h in spoken))):
@@ -117,7 +134,8 @@ def _wordings(headings: list[list[list[str]]]) -> list[str | None]:
     kept = [[" ".join(line) for line in heading if line] for heading in headings]
     # Above the first heading stands the file's own title.
     depth = next((len(heading) for heading in kept[1:] if heading), 1)
-    return [" ".join(heading[-depth:]) or None for heading in kept]
+    found = {x: " ".join(own[-depth:]) or None for x, own in zip(distinct, kept, strict=True)}
+    return [found[heading] for heading in every]
 
 
 def _role(values: pd.Series, rows: pd.Series, keys: pd.DataFrame, table: Table) -> str:

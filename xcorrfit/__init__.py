@@ -8,7 +8,7 @@ import importlib as _importlib
 import typing as _typing
 
 from xcorrfit import accessors as _accessors  # noqa: F401
-from xcorrfit import plot
+from xcorrfit import plot, protocols
 from xcorrfit.core.status import FitError
 from xcorrfit.io.read import read
 from xcorrfit.registry.hooks import hookimpl

@@ -11,7 +11,7 @@ import xcorrfit
 from tests.release.examples import ONE, SAVED, SINCE, path_of
 from xcorrfit.version import RESULT_FORMAT
 
-VERSIONS = range(1, RESULT_FORMAT)
+VERSIONS = range(1, RESULT_FORMAT + 1)
 REFITTED = ("energy_err", "amplitude_err", "_samples", "covariance")
 
 

@@ -71,7 +71,8 @@ def _of_result(result: xr.Dataset) -> tuple[str, Floats, Chain] | None:
         return None
     influence = quantity(result, "_influence").values
     present = np.isfinite(influence)
-    if "config_ensemble" in result and len(set(result["config_ensemble"].values[present])) > 1:
+    ensembles = np.broadcast_to(result.data_vars.get("config_ensemble", 0), present.shape)
+    if len(set(ensembles[present])) > 1:
         return None
     values = float(quantity(result)) + present.sum() * influence
     return _on_chain(str(quantity), values, result["config_replica"].values, chains.ranks(result))

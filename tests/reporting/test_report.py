@@ -180,6 +180,17 @@ def test_fits_that_where_has_masked_are_no_failures(tmp_path, fits):
     assert text(masked.find(".//b")) == text(cut.find(".//b"))
 
 
+@pytest.mark.parametrize(
+    "made",
+    [lambda x: xcorrfit.derive(lambda y: y.energy, x), lambda x: x.corrfit.average("t_min")],
+)
+def test_what_is_made_from_a_scan_has_a_section_for_each_value(tmp_path, made):
+    result = made(DATA.corrfit.scan(["exp", "cosh"], t_min=[12, 14], t_max=20, **QUICK))
+    numbers = re.findall(r"\d\.\d+\(\d+\)", result.corrfit.summary())
+    shown = page_of(result, tmp_path).findall(".//section//b")
+    assert sorted(map(text, shown)) == sorted(numbers)
+
+
 @pytest.mark.parametrize("file", SAVED, ids=lambda file: file.stem)
 def test_every_saved_result_has_a_report(tmp_path, file):
     with xr.open_datatree(file) as tree:

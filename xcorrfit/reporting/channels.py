@@ -37,6 +37,8 @@ class Node:
     @property
     def scanned(self) -> list[Hashable]:
         """The dims along which one correlator was fitted in several ways."""
+        if "chi2" not in self.fits:  # averages and derived values, which nothing ranks
+            return []
         ours = (*SCANNED, "block") if "chi2_all" in self.fits else SCANNED
         return [dim for dim in batch_of(self.fits) if dim in ours]
 

@@ -75,7 +75,9 @@ ROUTES = {
 def ratio(combine, fits):
     """The rms error over the rms distance from the truth."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "(?s).*(rejects|acceptable|too short)")
+        warnings.filterwarnings(
+            "ignore", "(?s).*(rejects|acceptable|too short|calibrated differently)"
+        )
         values, errors = combine(*fits)
     return np.sqrt(np.mean(errors**2) / np.mean((values - GAP) ** 2))
 

@@ -36,6 +36,7 @@ def leaves(result):
     return [node.to_dataset() for node in result.leaves] if hasattr(result, "leaves") else [result]
 
 
+@pytest.mark.filterwarnings("ignore:.*calibrated differently")  # as fits with 9 draws are
 @released(SAVED)
 def test_it_opens_whole_and_prints(version, kind):
     old, new = opened(version, kind), SAVED[kind]()

@@ -21,8 +21,9 @@ def to_gvar(result: xr.Dataset | xr.DataTree) -> dict[str, Any]:
 
     Where samples were kept, fits under one `ensemble` label are correlated through the
     configurations that they share, within this result and with those of earlier calls. A warning
-    says where that cannot be known. A tree gives such a dict for each path. Failed fits are NaN.
-    A gvar has no place for the result's `warnings`, so they are raised as Python's.
+    says where that cannot be known, or would change an error by over 30%. A tree gives such a dict
+    for each path. Failed fits are NaN. A gvar has no place for the result's `warnings`, so they are
+    raised as Python's.
     """
     gvar = require("gvar", extra="gvar", purpose="to_gvar")
     result = computed(result)

@@ -51,6 +51,32 @@ def test_the_labels_of_parameters_do_not_matter(change):
     assert gvar_split(change(A), change(B)).sdev == pytest.approx(ERROR, rel=0.2)
 
 
+def widened(result, factor):
+    errors = {name: factor * result[name] for name in ("energy_err", "amplitude_err")}
+    return result.assign(errors).assign(covariance=factor**2 * result.covariance)
+
+
+def blurred(share):
+    """LIGHT's fit, with further noise of that share of its own."""
+    more = xcorrfit.synthetic(40, energies=0.3, spread=0.05, rng=1)
+    return fit(LIGHT + share * (more - more.mean("config")))
+
+
+def test_an_error_that_yields_to_a_difference_is_told():
+    first = A.corrfit.to_gvar()["energy"][0]
+    with pytest.warns(UserWarning, match=r"energy\[0\] is strongly.*has 0.6[23] times"):
+        second = widened(A, 1.6).corrfit.to_gvar()["energy"][0]
+    assert (second - first).sdev < 1e-6 * first.sdev
+
+
+def test_a_difference_that_yields_to_an_error_is_told():
+    first, other = A.corrfit.to_gvar()["energy"][0], widened(blurred(0.1), 3)
+    with pytest.warns(UserWarning, match="difference has over twice"):
+        second = other.corrfit.to_gvar()["energy"][0]
+    assert gvar.evalcorr([first, second])[0, 1] > 0.9
+    assert second.sdev == pytest.approx(other.energy_err.item())
+
+
 def test_exchanged_labels_do_not_exchange_errors():
     both = fit(xcorrfit.synthetic(40, operators=["a", "b"]))
     found = both.assign_coords(operator=["b", "a"]).corrfit.to_gvar()["amplitude"]

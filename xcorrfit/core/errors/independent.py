@@ -123,10 +123,11 @@ def nearest(sketches: Floats, fit: Ints, first: int) -> tuple[Ints, Floats]:
     return found, likeness
 
 
-def in_step(rows: Rows, p: int, twins: Rows, q: int) -> Rows:
+def in_step(rows: Rows, p: int, twins: Rows, q: int) -> tuple[Rows, float, float]:
     """`rows`, unless number p differs from its twin q by more than their influences do.
 
-    The rest is the noise of two calibrations, so the part that they share takes the twin's.
+    The rest is the noise of two calibrations, so the part that they share takes the twin's. Also
+    the factors by which p's own error, and that of the difference, are then off.
     """
     if not np.array_equal(rows.columns, twins.columns):
         columns = np.union1d(rows.columns, twins.columns)
@@ -135,12 +136,12 @@ def in_step(rows: Rows, p: int, twins: Rows, q: int) -> Rows:
     share = raw @ twins.raw[q] / (twins.raw[q] @ twins.raw[q])
     rest = (raw - share * twins.raw[q]) * np.sqrt(final @ final / (raw @ raw))
     now, mended = final - share * twin, share * twin + rest
-    apart = now @ now > 1.2 * (rest @ rest) + 1e-20 * (final @ final)
-    if apart and 1 / 4 < mended @ mended / (final @ final) < 4:
-        return replace(
-            rows, final=np.where(np.arange(len(rows.raw))[:, None] == p, mended, rows.final)
-        )
-    return rows
+    apart = np.sqrt(now @ now / (rest @ rest + 1e-20 * (final @ final)))
+    change = np.sqrt(mended @ mended / (final @ final))
+    if not (apart**2 > 1.2 and 1 / 2 < change < 2):
+        return rows, 1, apart
+    own = np.arange(len(rows.raw))[:, None] == p
+    return replace(rows, final=np.where(own, mended, rows.final)), change, 1
 
 
 def _roots(covariance: Floats) -> tuple[Floats, Floats]:

@@ -15,6 +15,8 @@ from xcorrfit.core.errors.blocking import Memory
 from xcorrfit.core.errors.draws import digest
 from xcorrfit.core.errors.independent import Rows
 from xcorrfit.core.errors.influences import Influences, Part, correlated_ensembles, misnumbered
+from xcorrfit.engine import roles
+from xcorrfit.results import layout
 from xcorrfit.results.combining import footprints, provenance
 from xcorrfit.results.combining.footprints import Footprint
 from xcorrfit.results.combining.sources import Numbers, Sources
@@ -57,17 +59,18 @@ class Exporter:
             self.earlier = [x for x in self.earlier if x.references() > x.idle]
             exports = [_blank(numbers) for numbers in results]
             linear = [(x, n) for x, n in zip(exports, results, strict=True) if n.has_influences()]
-            self._by_influences(linear)
+            strained = self._by_influences(linear)
             for export, numbers in zip(exports, results, strict=True):
                 if not export.rows:
                     self._by_samples(export, numbers)
                 self._make(export, numbers)
                 export.idle = export.references()
-            unknown = list(_unknown(exports, self.earlier))
+            unknown = [*_unknown(exports, self.earlier), *strained]
             self.earlier += exports
             return [export.gvars.copy() for export in exports], unknown
 
-    def _by_influences(self, new: Sequence[tuple[Export, Numbers]]) -> None:
+    def _by_influences(self, new: Sequence[tuple[Export, Numbers]]) -> list[str]:
+        """Give each export its rows. Returns the words for the first twin whose errors are off."""
         sources = [Sources.of([numbers]).influences for _, numbers in new]
         windows: dict[float, int] = {}
         for (export, numbers), own in zip(new, sources, strict=True):
@@ -80,7 +83,7 @@ class Exporter:
         every = [*old, *(export for export, _ in new)]
         where = [(x, fit, p) for x in every for fit, p in np.ndindex(x.gvars.shape)]
         if len(where) == (first := sum(x.gvars.size for x in old)):
-            return
+            return []
         fits = np.cumsum([parameter == 0 for _, _, parameter in where])
         twins, likeness = independent.nearest(
             np.concatenate([x.sketch for x in every]), fits, first
@@ -95,9 +98,14 @@ class Exporter:
             raw = np.array([rows.raw @ rows.raw.T for rows in export.rows])
             covariance = independent.with_cancellations(np.nan_to_num(numbers.covariance), raw)
             export.rows = [*map(independent.matched, export.rows, covariance)]
+        strained: list[str] = []
         for number in np.flatnonzero(likeness > independent.TWINS).tolist():
             (own_export, fit, p), (other, twin, q) = where[first + number], where[twins[number]]
-            own_export.rows[fit] = independent.in_step(own_export.rows[fit], p, other.rows[twin], q)
+            rows, change, apart = independent.in_step(own_export.rows[fit], p, other.rows[twin], q)
+            own_export.rows[fit] = rows
+            if not strained and (max(change, 1 / change) > 1.3 or apart > 2):
+                strained.append(_strain(dict(new)[own_export], fit, p, change))
+        return strained
 
     def _rows(
         self, influences: Influences, numbers: Numbers, windows: dict[float, int]
@@ -168,6 +176,20 @@ def _blank(numbers: Numbers) -> Export:
         columns = provenance.chain_labels(numbers.result), numbers.result["config_hash"].variable
         chains = list(zip(*(numbers.by_fit(x).tolist() for x in columns), strict=True))
     return Export(np.empty(numbers.values.shape, object), chains, None)
+
+
+def _strain(numbers: Numbers, fit: int, p: int, change: float) -> str:
+    labels = {dim: roles.labels_of(numbers.result, dim) for dim in numbers.batch}
+    name = roles.Namer(layout.element_names(numbers.axes)[p], labels, {})(fit)
+    outcome = (
+        "their difference has over twice the error that it should"
+        if change == 1
+        else f"to keep their difference right, its gvar has {change:.2f} times its result's error"
+    )
+    return (
+        f"{name} is strongly correlated with a number of another fit, whose error was calibrated "
+        f"differently. So {outcome}. Combine such fits with xcorrfit.derive."
+    )
 
 
 def _unknown(new: Sequence[Export], earlier: Sequence[Export]) -> Iterator[str]:

@@ -15,6 +15,7 @@ from xcorrfit.engine import roles
 from xcorrfit.engine.campaigns import Data
 from xcorrfit.engine.choices import Function
 from xcorrfit.plot import canvas, series, wording
+from xcorrfit.results import verdicts
 from xcorrfit.verbs.average import SCANNED
 
 if TYPE_CHECKING:
@@ -135,6 +136,10 @@ def _scans(
 
 def _tried_by(mass: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
     """The fits of one channel of `mass` as a scan, and the mass with their weights."""
+    names = ("scan_energy", "scan_energy_err", "scan_p_value", "weight")
+    mass = mass.drop_vars([*names, "n_states", "t_min"], errors="ignore").assign(
+        {name: verdicts.tried(mass, name) for name in names}
+    )
     if (times := mass["scan_energy"].notnull().any("n_states")).any():
         mass = mass.isel(t_min=times.values)
     made = mass["scan_energy"].notnull()

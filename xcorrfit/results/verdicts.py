@@ -153,7 +153,7 @@ def calls(result: xr.Dataset) -> str:
         steps.append("data = data.where(spread > 1e-14 * abs(data.real.mean('config')))")
     steps.append(f"data = data / {found.unit:.12g}  # the unit of the amplitudes")
     steps += ["data = data.corrfit.symmetrize()"] * bool(found.symmetrized)
-    if result["t"].values[-1] > found.period * (1 + 1e-9):
+    if result["t"].values.max() > found.period * (1 + 1e-9):
         steps.append(f"data = data.sel(t=slice(None, {found.period:.12g}))")
     if found.folded:
         odd = f", odd={_odd(result)}" if _odd(result) else ""
@@ -181,7 +181,7 @@ def calls(result: xr.Dataset) -> str:
 
 def _left_out_of_fold(result: xr.Dataset, found: Findings) -> list[str]:
     """`fold` keeps more: the zero of an odd operator, and times that only the later half has."""
-    t, steps = result["t"].values, []
+    t, steps = np.atleast_1d(result["t"].values), []
     if found.masked_middle and found.t_max >= found.period / 2 * (1 - 1e-9):
         steps.append("data = data.where((data != 0).any('config'))")
     images = roles.snapped(found.period - t, t)
@@ -244,12 +244,21 @@ def _plateau(found: Findings) -> Choice:
     return Choice("plateau", "yes" if shown else "no", why)
 
 
+def tried(result: xr.Dataset, name: str) -> xr.DataArray:
+    """A variable of one channel over (n_states, t_min), also if `squeeze` or `sel` took one."""
+    if lost := [dim for dim in ("n_states", "t_min") if dim not in result.coords]:
+        raise ValueError(
+            f"This result of `mass` has lost its labels {lost[0]!r}, which say what was fitted. "
+            "Select or squeeze without drop=True."
+        )
+    taken = [dim for dim in ("n_states", "t_min") if dim not in result.dims]
+    return result[name].expand_dims(taken).transpose("n_states", "t_min")
+
+
 def _averaged(result: xr.Dataset) -> xr.DataArray | None:
     """The weights, without the numbers of states and the first times that have none."""
-    counts = result["weight"] > 0
-    if not counts.any():
-        return None
-    return result["weight"].where(counts, drop=True).transpose("n_states", "t_min")
+    weight = tried(result, "weight")
+    return weight.where(weight > 0, drop=True) if (weight > 0).any() else None
 
 
 def _operators(result: xr.Dataset) -> list[tuple[Any, ...]]:

@@ -37,6 +37,22 @@ def test_each_channel_has_its_own_verdict(batch):
     assert "channel=broken: the data holds NaN or infinity at config=3, t=7" in text
 
 
+def test_a_squeezed_mass_still_tells_its_choices(tmp_path):
+    mass = CHANNELS["pion"].corrfit.mass(states=1, **FEW)
+    squeezed = mass.squeeze()
+    assert "n_states" not in squeezed.dims
+    choices = mass.corrfit.summary().partition("Choices")[2]
+    assert "weights by first time" in choices
+    assert squeezed.corrfit.summary().endswith(choices)
+    assert mass.isel(t=3).corrfit.summary().partition("Choices")[2][:200] == choices[:200]
+    squeezed.corrfit.report(tmp_path / "page.html")
+    assert "Scan" in (tmp_path / "page.html").read_text("utf-8")
+    assert np.ravel(squeezed.corrfit.plot.scan())[0].has_data()
+    plt.close("all")
+    with pytest.raises(ValueError, match="without drop=True"):
+        mass.squeeze(drop=True).corrfit.summary()
+
+
 def test_chunks_are_lazy_and_change_no_number(batch):
     def refuse(*_, **__):
         raise AssertionError("computed")

@@ -13,6 +13,7 @@ from xcorrfit.plot.series import Quantity
 from xcorrfit.reporting.channels import Node
 from xcorrfit.reporting.chart import Chart, Panel
 from xcorrfit.reporting.pictures.curves import curves_of, legible
+from xcorrfit.results.verdicts import tried
 
 _ALONG = ("block", "t_min", "t_max", "correlation", "function")
 _NAMES = ("value", "error", "p", "weight")
@@ -65,10 +66,10 @@ def _fits(node: Node, quantity: Quantity) -> xr.Dataset | None:
     """Those that were tried, as `_NAMES`."""
     fits = node.fits
     if "scan_energy" in fits:
-        own = [fits[f"scan_{name}"] for name in ("energy", "energy_err", "p_value")]
-        if not len(tried := np.flatnonzero(own[0].notnull().any("n_states"))):
+        own = [tried(fits, x) for x in ("scan_energy", "scan_energy_err", "scan_p_value", "weight")]
+        if not len(times := np.flatnonzero(own[0].notnull().any("n_states"))):
             return None
-        own = [x.isel(t_min=tried) for x in (*own, fits["weight"])]
+        own = [x.isel(t_min=times) for x in own]
     elif node.scanned:
         weight = fits["chi2"] * np.nan if node.average is None else node.average["weight"]
         own = [quantity(fits), quantity(fits, "_err"), fits["p_value"], weight]

@@ -51,17 +51,17 @@ def _stated_length(table: Table, options: ReadOptions) -> int | None:
 
 def number_blocks(times: Codes, labels: NDArray[Any], lines: NDArray[np.int64]) -> Codes:
     """Each row's block. Every block must have the same times in the same order."""
-    position, changes = np.arange(len(times)), np.flatnonzero(np.diff(times))
-    if len(changes) + 1 == np.count_nonzero(np.bincount(times)) and 2 * len(changes) < len(times):
+    count = np.count_nonzero(changes := times[1:] != times[:-1])
+    if 2 * count < len(times) and count + 1 == np.count_nonzero(np.bincount(times)):
         # Sorted by time: all configurations of one time, then of the next.
-        runs = np.diff([-1, *changes, len(times) - 1])
+        runs = np.diff([-1, *np.flatnonzero(changes), len(times) - 1])
         if len(odd := np.flatnonzero(runs != runs[0])):
             row = runs[: odd[0] + 1].sum() - 1
             raise ValueError(
                 f"line {lines[row]}: t = {labels[times[row]]} has {runs[odd[0]]} rows, but "
                 f"t = {labels[times[0]]} has {runs[0]}. A row is missing or doubled: mend the file."
             )
-        return position % runs[0]
+        return np.arange(len(times)) % runs[0]
     again = np.flatnonzero(times == times[0])
     length = again[1] if len(again) > 1 else len(times)
     expected = np.resize(times[:length], len(times))
@@ -84,7 +84,7 @@ def number_blocks(times: Codes, labels: NDArray[Any], lines: NDArray[np.int64]) 
             f"line {lines[-1]}: the last block, from line {lines[-left]}, has {left} of the "
             f"{length} times. It is cut short, or another correlator: complete or remove it."
         )
-    return position // length
+    return np.arange(len(times) // length).repeat(length)
 
 
 def stated_numbers(table: Table, role: str, blocks: Codes) -> NDArray[np.int64] | None:
@@ -93,8 +93,8 @@ def stated_numbers(table: Table, role: str, blocks: Codes) -> NDArray[np.int64] 
     if stated is None or len(stated) <= blocks.max() or stated.nunique() < 2:
         return None
     above = stated.index.searchsorted(table.lines, side="right") - 1
-    own = stated.iloc[above[np.unique(blocks, return_index=True)[1]]]
-    numbers, lines = own.to_numpy(), own.index
+    np.minimum.at(first := np.full(blocks.max() + 1, above.max()), blocks, above)
+    numbers, lines = stated.to_numpy()[first], stated.index[first]
     if above.min() < 0 or lines.has_duplicates or (numbers[blocks] != stated.values[above]).any():
         return None
     if twins := first_twins(numbers):

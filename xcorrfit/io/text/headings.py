@@ -112,6 +112,8 @@ def _parse(
     lines: Sequence[int], said: dict[int, Said], table: Table
 ) -> tuple[Fields, tuple[Words, ...]]:
     """A heading's numbers by the word before each, and the words of each of its lines."""
+    if len(lines) == 1 and not table.header:
+        return said[lines[0]][0], (said[lines[0]][1],)
     fields: Fields = {}
     for numbers in (said[line][0] for line in lines):
         # Of two quarks' masses, on a line each, both count.

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -62,15 +63,14 @@ def _blocks(text: str, top: Preamble) -> Iterator[tuple[int, str]]:
 def _parse_block(block: str, first: int, top: Preamble) -> list[Piece]:
     lines = block.split("\n")
     # Comments and empty lines are found without a Python step for each line of data.
-    framed, index, at, skipped = f"\n{block}\n", 0, 0, []
+    framed, index, at, kept = f"\n{block}\n", 0, 0, bytearray(b"\1" * len(lines))
     for match in _SKIPPED.finditer(framed):
         index += framed.count("\n", at, match.start())
-        at = match.start()
-        skipped.append(index)
+        at, kept[index] = match.start(), 0
         if remark := lines[index].strip(" \t,;|") or lines[index].strip():
             top.remarks[first + index] = top.dialect.as_written(remark)
-    numbers = first + np.delete(np.arange(len(lines)), skipped)
-    lines = np.delete(np.array(lines, object), skipped).tolist() if skipped else lines
+    numbers = first + np.flatnonzero(np.frombuffer(kept, bool))
+    lines = list(compress(lines, kept)) if len(numbers) < len(lines) else lines
     if not lines:
         return []
     if lines[0].rstrip().endswith(top.dialect.delimiter or "\n"):

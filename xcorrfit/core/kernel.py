@@ -105,10 +105,11 @@ class Job:
 
 def allocate(outputs: Outputs, fits: int) -> dict[str, Array]:
     """Blank results: NaN, zero or False."""
-    return {
-        name: np.full((fits, *shape), np.nan) if kind is float else np.zeros((fits, *shape), kind)
-        for name, (shape, kind) in outputs.items()
-    }
+    blank: dict[str, Array] = {}
+    for name, (shape, kind) in outputs.items():
+        blank[name] = np.empty((fits, *shape), kind)
+        blank[name].fill(np.nan if kind is float else 0)
+    return blank
 
 
 def part_of(found: dict[str, Array], parameters: slice, points: Ints) -> dict[str, Array]:

@@ -21,7 +21,7 @@ from xcorrfit.engine.options import BY_PARAMETER, Options
 from xcorrfit.engine.resampled import warn_of_samples
 from xcorrfit.engine.running.batches import Inputs
 from xcorrfit.engine.running.progress import Progress
-from xcorrfit.engine.selection import Selection
+from xcorrfit.engine.selection import Selection, longest
 from xcorrfit.registry.lookup import Named
 
 
@@ -65,8 +65,7 @@ class Call:
         periodic = formula.needs_period(function.model)
         period = roles.period_of(data, options["period"], function.name if periodic else None)
         beyond = beyond_period(selection, period) if periodic else roles.NEVER
-        points = selection.points(grid, period)
-        everything = replace(grid.points, period=points.period)
+        everything = replace(grid.points, period=longest(period))
         if hasattr(function.model, "check") and not formula.links_of(function.model):
             function.model.check(everything)
 
@@ -81,8 +80,8 @@ class Call:
         call = cls.assembled(*given, period=period, beyond=beyond, asked=asked)
         axes = {p.name: parameters.axes_of(p, data, everything) for p in curve.parameters}
         if not scanning:
-            if len(points) < len(everything):
-                curve = formula.bind(function.model, points, options["per_operator"])
+            if len(call.points) < len(everything):
+                curve = formula.bind(function.model, call.points, options["per_operator"])
             require_points(selection, function.model, curve, priors)
         return replace(call, axes=axes)
 

@@ -200,9 +200,9 @@ def kept_coordinates(data: xr.DataArray) -> dict[Hashable, xr.Variable]:
     if stacked := [dim for dim in objects if isinstance(data.get_index(dim), pd.MultiIndex)]:
         variables = data.reset_index(stacked).coords.variables
     return {
-        name: xr.Variable(variable.dims, variable.values, variable.attrs)
-        for name, variable in variables.items()
-        if "config" not in variable.dims
+        name: xr.Variable(x.dims, x.values, x.attrs, fastpath=x.dtype.kind in "iuf")
+        for name, x in variables.items()
+        if "config" not in x.dims
     }
 
 

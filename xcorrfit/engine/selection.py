@@ -101,8 +101,7 @@ class Selection:
 
     def points(self, grid: Grid, period: xr.Variable) -> Points:
         """All the points that any fit uses, for checks that need no data."""
-        longest = float(period.values.max())
-        return select(grid.points, self._used, None if math.isnan(longest) else longest)
+        return select(grid.points, self._used, longest(period))
 
     def namer(self, noun: str, on_error: OnError) -> roles.Namer | None:
         """What names a failure, if failures are to raise: by default, those of a lone fit."""
@@ -124,6 +123,11 @@ class Selection:
             **more,
         }
         return run_within_memory(_Flattening(kernel), inputs, self.batch, outputs, work)
+
+
+def longest(period: xr.Variable) -> float | None:
+    """The period that stands for those of a whole batch, if there is one."""
+    return None if math.isnan(found := float(period.values.max())) else found
 
 
 def configurations_of(data: xr.DataArray) -> Array:

@@ -48,6 +48,7 @@ RESERVED = (
 )
 YIELDING = ("block_size", "warnings")
 """Format 1 left these names to the user. Beside a coordinate of that name, ours ends in `_`."""
+_PLAIN = {type(None), str, int, float, bool}
 
 
 def refuse_clashes(axes: Axes, data: xr.DataArray, joint: Sequence[str]) -> None:
@@ -78,7 +79,7 @@ def attributes(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 def jsonable(value: Any) -> Any:
     """Arguments as JSON can hold them."""
-    if value is None or type(value) in (str, int, float, bool):
+    if type(value) in _PLAIN:
         return value
     if isinstance(value, xr.DataArray):
         if value.ndim == 0:
@@ -90,7 +91,7 @@ def jsonable(value: Any) -> Any:
     if isinstance(value, slice):
         return jsonable({"first": value.start, "last": value.stop, "step": value.step})
     if hasattr(value, "items"):
-        return {str(key): jsonable(item) for key, item in value.items()}
+        return {str(k): x if type(x) in _PLAIN else jsonable(x) for k, x in value.items()}
     if isinstance(value, list | tuple | range):
         return [jsonable(item) for item in value]
     if hasattr(value, "sdev"):
@@ -285,7 +286,7 @@ def _constructed(
         if own and given.dims != (name,):
             every |= own
             continue
-        labels = np.asarray(given.values if own else given)
+        labels = np.asarray(given.data if own else given)
         if labels.dtype.kind not in "iufU" or labels.ndim != 1:
             return xr.Dataset(variables, coordinates, attrs)
         index = _index(name, labels.tobytes(), labels.dtype).view()

@@ -149,6 +149,11 @@ class _Search:
         chi2 = spot.chi2
         ceiling = chi2 * (1 + 1e-15) + rounding * (2 * np.sqrt(chi2) + rounding)
         fall = ceiling - trial.chi2
+        if self.curvature is None and (np.abs(fall / gain - 1) < 0.09).all():
+            # Every step kept its promise, so there is nothing to project, learn or take back.
+            self.spot, self.damping = trial, self.damping * _RELIEF[1][-1]
+            self.growth.fill(4.0)
+            return
         if len(problems.linear):
             poor = (fall < 0.75 * gain).nonzero()[0]
             if poor.size:

@@ -87,6 +87,8 @@ def result_bytes(outputs: Outputs) -> int:
 
 
 def _arranged(variable: xr.Variable, batch: list[Hashable], core: Sequence[Hashable]) -> Any:
+    if not batch and variable.dims == tuple(core):
+        return variable.data
     order = (*(dim for dim in batch if dim in variable.dims), *core)
     data = (variable if variable.dims == order else variable.transpose(*order)).data
     index = tuple(slice(None) if dim in variable.dims else None for dim in batch)

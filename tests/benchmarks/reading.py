@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 import xcorrfit
-from tests.benchmarks.timing import best_of, report
+from tests.benchmarks.timing import best_of, repeated, report
 
 SIZE = 100e6
 TIMES = np.arange(64)
@@ -94,9 +94,9 @@ def channels():
     with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
         few, many = _channel_works(Path(first), 100), _channel_works(Path(second), 1000)
         for name in few:
-            small, large = best_of(few[name], many[name], repeats=2)
-            detail = f"{small:.2f} s, {large:.2f} s"
-            report(f"ten times the channels: {name}", large / small, detail, most=12)
+            small, large = best_of(repeated(few[name], 10), many[name], repeats=2)
+            detail = f"{small / 10:.2f} s, {large:.2f} s"
+            report(f"ten times the channels: {name}", 10 * large / small, detail, most=12)
 
 
 REFUSAL = """

@@ -11,19 +11,32 @@ import numpy as np
 import xarray as xr
 
 import xcorrfit
-from tests.benchmarks.timing import best_of, report
+from tests.benchmarks.timing import best_of, repeated, report
 
 CHANNELS = 10
 
 
-def measured(work, *arguments, repeats=2):
+def measured(work, *arguments, repeats=2, runs=1):
     """Seconds and peak bytes of `work(*arguments)()`, in a process of its own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measure, work, arguments, repeats).result()
+        return pool.submit(_measure, work, arguments, repeats, runs).result()
 
 
-def _measure(work, arguments, repeats):
-    (seconds,) = best_of(work(*arguments), repeats=repeats)
+def _tenfold(name, work, paths, *arguments, memory):
+    """All the files beside a tenth of them, which run five times before and five times after."""
+    tenth = paths[: len(paths) // 10]
+    before, whole, after = (
+        measured(work, some, *arguments, repeats=1, runs=runs)
+        for some, runs in ((tenth, 5), (paths, 1), (tenth, 5))
+    )
+    seconds, peak = (before[0] + after[0]) / 2, min(before[1], after[1])
+    report(f"{name}: time", whole[0] / seconds, f"{whole[0]:.1f} s, {seconds:.2f} s", most=11)
+    detail = f"{whole[1] / 1e6:.0f} MB, {peak / 1e6:.0f} MB"
+    report(f"{name}: peak memory", whole[1] / peak, detail, most=memory)
+
+
+def _measure(work, arguments, repeats, runs):
+    seconds = best_of(repeated(work(*arguments), runs), repeats=repeats)[0] / runs
     # Unlike ru_maxrss, Linux's own high-water mark is not inherited from the parent.
     if (status := Path("/proc/self/status")).exists():
         return seconds, 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
@@ -58,14 +71,14 @@ def _write(folder, count):
 def _campaign(paths, opener):
     dask.config.set(scheduler="synchronous")
 
-    def run():
+    def run(paths):
         arrays = [opener(path, chunks={}) for path in paths]
         data = xr.concat(arrays, "ensemble", join="outer", coords="different", compat="equals")
         table = data.corrfit.fit("cosh", t=(14, 24)).corrfit.table()
         assert (table.status == 0).all()
-        return table
 
-    return run
+    run(paths[:1])  # imports are no part of the time
+    return lambda: run(paths)
 
 
 def ensembles():
@@ -73,12 +86,8 @@ def ensembles():
     with tempfile.TemporaryDirectory() as folder:
         paths = _write(folder, 100)
         for opener, most in ((xcorrfit.read, 1.5), (xr.open_dataarray, None)):
-            usual, tenfold = (measured(_campaign, paths[:count], opener) for count in (10, 100))
             name = f"1,000 fits from files / 100, {opener.__name__}"
-            detail = f"{tenfold[0]:.1f} s, {usual[0]:.2f} s"
-            report(f"{name}: time", tenfold[0] / usual[0], detail, most=11)
-            detail = f"{tenfold[1] / 1e6:.0f} MB, {usual[1] / 1e6:.0f} MB"
-            report(f"{name}: peak memory", tenfold[1] / usual[1], detail, most=most)
+            _tenfold(name, _campaign, paths, opener, memory=most)
 
 
 def write_channels(folder, count):
@@ -112,13 +121,8 @@ def _masses(paths):
 
 def masses():
     with tempfile.TemporaryDirectory() as folder:
-        paths = write_channels(folder, 100)
-        usual, tenfold = (measured(_masses, paths[:count], repeats=1) for count in (10, 100))
-    name = "1,000 channels of mass from files / 100"
-    detail = f"{tenfold[0]:.1f} s, {usual[0]:.2f} s"
-    report(f"{name}: time", tenfold[0] / usual[0], detail, most=11)
-    detail = f"{tenfold[1] / 1e6:.0f} MB, {usual[1] / 1e6:.0f} MB"
-    report(f"{name}: peak memory", tenfold[1] / usual[1], detail, most=1.5)
+        name = "1,000 channels of mass from files / 100"
+        _tenfold(name, _masses, write_channels(folder, 100), memory=1.5)
 
 
 def _on_workers(name, work):

@@ -17,6 +17,16 @@ def best_of(*works, repeats=5):
     return [min(own) for own in times]
 
 
+def repeated(work, runs):
+    """A short work, made as long as its peer: only a short one fits into a busy machine's lulls."""
+
+    def all_runs():
+        for _ in range(runs):
+            work()
+
+    return all_runs
+
+
 def report(name, ratio, detail, *, least=None, most=None):
     met = (least is None or ratio >= least) and (most is None or ratio <= most)
     target = f"at least {least}" if least else f"at most {most}" if most else "no target"

@@ -7,7 +7,7 @@ import xarray as xr
 
 import xcorrfit
 from tests.naive import HESSIAN
-from xcorrfit.results import layout
+from xcorrfit.engine import shortcuts
 
 DATA = xcorrfit.synthetic(ensembles=2, operators=2)
 
@@ -17,6 +17,8 @@ DATA = xcorrfit.synthetic(ensembles=2, operators=2)
     [
         xcorrfit.synthetic(),
         DATA.chunk(ensemble=1),
+        DATA.transpose("t", ...),
+        DATA.assign_coords(fm=0.1 * DATA.t),
         DATA.assign_coords(
             t=("t", DATA.t.values.astype("f4"), {"units": "a"}), ensemble=["A", "B"]
         ),
@@ -26,10 +28,10 @@ DATA = xcorrfit.synthetic(ensembles=2, operators=2)
     ],
 )
 def test_a_result_is_what_the_public_constructor_gives(data, monkeypatch):
-    assert layout._may_construct()
-    quick = data.corrfit.fit("cosh", n_calibration=9)
-    monkeypatch.setattr(layout, "dataset", xr.Dataset)
-    usual = data.corrfit.fit("cosh", n_calibration=9)
+    assert shortcuts._are_sound()
+    quick = data.corrfit.fit("cosh", t=(15, 22), n_calibration=9)
+    monkeypatch.setattr(shortcuts, "_are_sound", lambda: False)
+    usual = data.corrfit.fit("cosh", t=(15, 22), n_calibration=9)
     assert repr(quick) == repr(usual)
     assert repr(quick.indexes) == repr(usual.indexes)
     xr.testing.assert_identical(quick, usual)

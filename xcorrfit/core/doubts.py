@@ -7,7 +7,6 @@ import numpy as np
 from xcorrfit.core.arrays import Array, Mask
 
 BITS = np.int32
-_NONE = BITS(0)
 
 
 class Doubt(IntFlag):
@@ -39,7 +38,8 @@ class Doubt(IntFlag):
 
     def where(self, raised: Mask) -> Array:
         """This bit where it is `raised`, and zero elsewhere."""
-        return np.where(raised, BITS(self._value_), _NONE)
+        bits: Array = raised * BITS(self._value_)
+        return bits
 
 
 OF_ONE_FIT = Doubt.REJECTED | Doubt.SPURIOUS_STATE | Doubt.LOOSE_ENERGY | Doubt.DRAWS_FAILED

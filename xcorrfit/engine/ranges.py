@@ -8,6 +8,7 @@ import xarray as xr
 
 from xcorrfit.core.data.points import Label
 from xcorrfit.engine.roles import aligned, batch_sizes, joint_dims, operators_of, snapped, times_of
+from xcorrfit.engine.shortcuts import at_times
 
 Bound = float | xr.DataArray | None
 Times = tuple[Bound, Bound] | slice | Sequence[float] | np.ndarray[Any, Any] | xr.DataArray | None
@@ -85,7 +86,7 @@ def narrowed(data: xr.DataArray, mask: xr.Variable) -> tuple[xr.DataArray, xr.Va
     if len(index) == data.sizes["t"]:
         return data, mask
     span = slice(int(index[0]), int(index[-1]) + 1)
-    data = data.isel(t=span)
+    data = at_times(data, span)
     if len(index) < data.sizes["t"]:
         data = data.isel(t=index - index[0])
     kept = mask.values.take(index, mask.dims.index("t"))

@@ -76,8 +76,7 @@ def snapped(wanted: ArrayLike, times: Array) -> Array:
 
 def refuse_taken(data: xr.DataArray | xr.Dataset, names: Iterable[str]) -> None:
     """Raise if the data uses one of these names, which a verb needs for its result."""
-    used = {*data.dims, *data.coords}
-    for name in filter(used.__contains__, names):
+    for name in sorted({*data.dims, *data.coords}.intersection(names), key=str):
         # Coordinates of the configurations, such as their `weight`, do not reach a result.
         if name in data.dims or "config" not in data[name].dims:
             raise ValueError(

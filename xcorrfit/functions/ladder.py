@@ -89,8 +89,8 @@ class _Times:
 
 
 @lru_cache(maxsize=16)  # the channels of a campaign come with the same few ranges
-def _trial_states(times: _Times) -> tuple[Floats, list[tuple[Ints, Floats]]]:
-    """A grid of G energies; and for each operator, its d points and the state there (d, G)."""
+def _trial_states(times: _Times) -> tuple[Floats, list[tuple[Ints, Floats, Floats]]]:
+    """G energies; and for each operator, its d points, the state there (d, G), and its square."""
     curve = times.curve
     small, large = _scales(curve)
     grid = _geometric(small / 10, 2 * large, 96)
@@ -100,7 +100,8 @@ def _trial_states(times: _Times) -> tuple[Floats, list[tuple[Ints, Floats]]]:
     places = (
         np.flatnonzero(curve.points.operator == n) for n in range(len(curve.points.operators))
     )
-    return grid, [(at, basis[at] / np.abs(basis[at]).max(axis=0)) for at in places]
+    shapes = ((at, basis[at] / np.abs(basis[at]).max(axis=0)) for at in places)
+    return grid, [(at, shape, shape**2) for at, shape in shapes]
 
 
 def _first_energy(curve: Spectrum, target: Target) -> Floats:
@@ -109,9 +110,9 @@ def _first_energy(curve: Spectrum, target: Target) -> Floats:
     weight = target.error[:, None] ** -2.0
     weighted = target.mean[:, None] * weight
     explained = np.zeros((len(weight), len(grid)))
-    for at, shape in states:
+    for at, shape, square in states:
         overlap = weighted.take(at, -1) @ shape
-        explained += (overlap**2 / (weight.take(at, -1) @ shape**2))[:, 0]
+        explained += (overlap**2 / (weight.take(at, -1) @ square))[:, 0]
     explained[~np.isfinite(explained)] = 0
     # The top of a parabola through the best three saves a step of the solver.
     best = explained[:, 1:-1].argmax(axis=1)

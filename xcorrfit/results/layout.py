@@ -4,17 +4,16 @@ import itertools
 import json
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
-from xarray.indexes import PandasIndex
 
 from xcorrfit.core.data.points import spell_element
 from xcorrfit.core.doubts import BITS, Doubt
 from xcorrfit.core.status import Status
+from xcorrfit.engine import shortcuts
 from xcorrfit.engine.roles import refuse_taken
 from xcorrfit.version import RESULT_FORMAT, __version__
 
@@ -61,12 +60,12 @@ def refuse_clashes(axes: Axes, data: xr.DataArray, joint: Sequence[str]) -> None
                 f"The parameter {name!r} would clash with {min(clash)!r} in the result. Rename it."
             )
         taken |= own
-    refuse_taken(data, sorted(taken - {"t", "period", *joint, *YIELDING}))
+    refuse_taken(data, taken - {"t", "period", *joint, *YIELDING})
 
 
 def refuse_collisions(variables: Iterable[Hashable], given: xr.DataArray | xr.Dataset) -> None:
     """The same for the variables that a verb adds to what it was given."""
-    refuse_taken(given, sorted({*map(str, variables)} - {*YIELDING}))
+    refuse_taken(given, {*map(str, variables)} - {*YIELDING})
 
 
 def attributes(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -249,14 +248,8 @@ def dataset(
     coordinates: Mapping[Hashable, Any],
     attrs: Mapping[str, Any],
 ) -> xr.Dataset:
-    """`xr.Dataset` of these, in a fifth of the time: there is nothing to align or to copy.
-
-    That takes a private constructor, so any xarray in which it works otherwise gets the public one.
-    """
-    variables = yielding(variables, coordinates)
-    if variables.keys() & coordinates.keys() or not _may_construct():
-        return xr.Dataset(variables, coordinates, attrs)
-    return _constructed(variables, coordinates, attrs)
+    """A result, from parts that are aligned."""
+    return shortcuts.dataset(yielding(variables, coordinates), coordinates, attrs)
 
 
 def yielding(
@@ -273,40 +266,6 @@ def own_name(result: xr.Dataset, name: str) -> str:
     return (
         f"{name}_" if name in YIELDING and (name in result.coords or name in result.dims) else name
     )
-
-
-def _constructed(
-    variables: Mapping[Hashable, xr.Variable],
-    coordinates: Mapping[Hashable, Any],
-    attrs: Mapping[str, Any],
-) -> xr.Dataset:
-    every, indexes = dict(variables), {}
-    for name, given in coordinates.items():
-        own = {name: given} if isinstance(given, xr.Variable) else {}
-        if own and given.dims != (name,):
-            every |= own
-            continue
-        labels = np.asarray(given.data if own else given)
-        if labels.dtype.kind not in "iufU" or labels.ndim != 1:
-            return xr.Dataset(variables, coordinates, attrs)
-        index = _index(name, labels.tobytes(), labels.dtype).view()
-        indexes[name] = PandasIndex(index, name, labels.dtype, fastpath=True)
-        every |= indexes[name].create_variables(own)
-    return xr.Dataset._construct_direct(every, set(coordinates), None, dict(attrs), {**indexes})
-
-
-@lru_cache(maxsize=32)
-def _index(dim: Hashable, labels: bytes, kind: np.dtype[Any]) -> pd.Index:
-    return xr.Coordinates({dim: np.frombuffer(labels, kind)}).indexes[dim]
-
-
-@cache
-def _may_construct() -> bool:
-    parts = {"y": xr.Variable("x", [1.0])}, {"x": np.array(["a"])}, {"n": 1}
-    try:
-        return _constructed(*parts).sel(x=["a"]).identical(xr.Dataset(*parts))  # type: ignore[arg-type]
-    except Exception:
-        return False
 
 
 def counted(result: xr.Dataset, name: str, default: int) -> xr.Variable:

@@ -55,15 +55,18 @@ class Memory:
         series = np.concatenate([alone, *together], axis=-1)
         n_alone = alone.shape[-1]
         edges = np.array([0, *accumulate([1] * n_alone + [x.shape[-1] for x in together])][:-1])
-        lengths, size = np.zeros((3, len(series))), 1
-        while size == 1 or len(chain) >= 1.5 * _ENOUGH * size:
-            correlation, score = _neighbours(chain, size, series, edges)
-            # Ten times the autocorrelation time; half as much will do beyond single neighbours.
-            needed = (20 if size == 1 else 10 * size) * correlation / (1 - correlation**2)
-            seen = score > _thresholds(size == 1, n_alone, len(together))
-            lengths = np.maximum(lengths, np.where(seen, needed, 0).max(axis=-1))
-            size *= 4
-        return cls(len(chain), *lengths)
+        sizes = [1]
+        while len(chain) >= 1.5 * _ENOUGH * 4 * sizes[-1]:
+            sizes.append(4 * sizes[-1])
+        found = np.array([_neighbours(chain, size, series, edges) for size in sizes])
+        total, squares, scale = found.swapaxes(0, 1)
+        correlation = np.minimum(np.maximum(total / scale, 0), 0.95)
+        # Ten times the autocorrelation time; half as much will do beyond single neighbours.
+        factors = np.array([20.0, *(10 * size for size in sizes[1:])])[:, None, None]
+        needed = factors * correlation / (1 - correlation**2)
+        # Measured by the products' own size, which a few outliers cannot make significant.
+        seen = total / np.sqrt(squares) > _thresholds(len(sizes), n_alone, len(together))
+        return cls(len(chain), *np.where(seen, needed, 0).max(axis=(1, 3)))
 
     def block_size(self, wanted: BlockSize) -> Ints:
         """(B,). Automatic sizes are few, so that similar channels share their draws."""
@@ -98,16 +101,16 @@ class Memory:
 
 
 @lru_cache(maxsize=64)
-def _thresholds(nearest: bool, n_alone: int, n_together: int) -> Floats:
-    """(3, 1, tests): the scores that count for `length`, `plain` and `near`."""
-    chances = np.array([_CHANCE, _VISIBLE, _CHANCE] if nearest else [_CHANCE / 2, _VISIBLE, 0])
+def _thresholds(n_sizes: int, n_alone: int, n_together: int) -> Floats:
+    """(3, sizes, 1, tests): the scores that count for `length`, `plain` and `near`."""
+    chances = [[_CHANCE, _VISIBLE, _CHANCE]] + [[_CHANCE / 2, _VISIBLE, 0]] * (n_sizes - 1)
     # The columns of `alone` share the chance of one test.
     shares = np.array([1 / max(n_alone, 1)] * n_alone + [1] * n_together)
-    return -ndtri(chances[:, None, None] * shares)
+    return -ndtri(np.transpose(chances)[..., None, None] * shares)
 
 
-def _neighbours(chain: Chain, size: int, series: Floats, edges: Ints) -> tuple[Floats, Floats]:
-    """The correlation of neighbouring runs in each group of columns, and its significance."""
+def _neighbours(chain: Chain, size: int, series: Floats, edges: Ints) -> list[Floats]:
+    """For each group of columns: the sum of neighbours' products, of their squares, its scale."""
     runs = chain.cut(size)
     sums = runs.sums(series)
     variance = np.add.reduceat(np.einsum("bgc,bgc->bc", sums, sums), edges, axis=-1) / len(runs)
@@ -116,10 +119,8 @@ def _neighbours(chain: Chain, size: int, series: Floats, edges: Ints) -> tuple[F
         pairs = pairs.compress(runs.follows[1:], axis=1)
     # Subtracting the mean has lowered each product by its variance.
     products = np.add.reduceat(pairs, edges, axis=-1) + variance[:, None] / max(len(runs) - 1, 1)
-    total = np.einsum("bgc->bc", products)
-    # Measured by the products' own size, which a few outliers cannot make significant.
-    score = total / np.sqrt(np.einsum("bgc,bgc->bc", products, products))
-    return np.minimum(np.maximum(total / (pairs.shape[1] * variance), 0), 0.95), score
+    squares = np.einsum("bgc,bgc->bc", products, products)
+    return [np.einsum("bgc->bc", products), squares, pairs.shape[1] * variance]
 
 
 def innovations(centred: Floats) -> Floats:

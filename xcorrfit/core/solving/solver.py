@@ -93,6 +93,7 @@ class _Search:
         self.growth = np.full(count, 4.0)
         self.rounding = problems.rounding
         self.milestone = self.spot.chi2.copy()
+        self.gain: Floats = np.zeros(count)
         self.curved = np.zeros(count, bool)
         self.curvature: Floats | None = None  # zero for those that are not `curved`
 
@@ -118,7 +119,7 @@ class _Search:
             converged[doubtful] = sure = free_gain <= limit[doubtful]
             sure &= ~self.curved[doubtful]
             step[doubtful[sure]] = free_step[sure]
-        self.step, self.gain = step, gain
+        self.step, self.gain, self.last_gain = step, gain, self.gain
         return converged
 
     def stuck(self) -> Mask:
@@ -134,6 +135,7 @@ class _Search:
             "index",
             "step",
             "gain",
+            "last_gain",
             "damping",
             "growth",
             "rounding",
@@ -163,7 +165,9 @@ class _Search:
         accepted = (fall > 0) & (gain > 0)
         if learn:
             # Near a minimum, where the promise was wrong, and the gradient is above its noise.
-            misled = self.curved | (np.abs(quality - 1) > 0.15)
+            # The last digits need no help if the gains shrink a thousandfold a step.
+            slow = gain > np.minimum(self.last_gain / 1e3, _LOOSEST)
+            misled = self.curved | (slow & (np.abs(quality - 1) > 0.15))
             self._learn(misled & (np.abs(fall) < 1) & (gain > 1e3 * rounding**2), trial)
         if np.count_nonzero(accepted) < len(accepted):
             trial.put(~accepted, spot.take(~accepted))

@@ -27,12 +27,12 @@ class _Process:
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     with _Process.lock:
-        if _Process.kernels == 0 and _threaded():
+        if (threaded := _threaded()) and _Process.kernels == 0:
             _in_passing(_Process.hold)
         _Process.kernels += 1
     try:
         # MKL's and OpenMP's limits are per thread.
-        with _blas().limit(limits=1) if _threaded() else nullcontext():
+        with _blas().limit(limits=1) if threaded and _threaded() else nullcontext():
             yield
     finally:
         with _Process.lock:

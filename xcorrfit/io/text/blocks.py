@@ -64,12 +64,11 @@ def number_blocks(times: Codes, labels: NDArray[Any], lines: NDArray[np.int64]) 
         return np.arange(len(times)) % runs[0]
     again = np.flatnonzero(times == times[0])
     length = again[1] if len(again) > 1 else len(times)
-    expected = np.resize(times[:length], len(times))
-    twins = first_twins(times[: max(length, 2)])
-    if twins or (times != expected).any():
-        row = twins[1] if twins else np.argmax(times != expected)
+    twins, astray = first_twins(times[: max(length, 2)]), times[length:] != times[:-length]
+    if twins or astray.any():
+        row = twins[1] if twins else length + np.argmax(astray)
         first = f"the first block (lines {lines[0]} to {lines[length - 1]})"
-        found = "comes twice" if twins else f"where {first} has t = {labels[expected[row]]}"
+        found = "comes twice" if twins else f"where {first} has t = {labels[times[row % length]]}"
         raise ValueError(
             f"line {lines[row]}: t = {labels[times[row]]}, {found}. A row is missing or doubled, "
             "or the blocks are different correlators: mend or split the file."
@@ -92,7 +91,8 @@ def stated_numbers(table: Table, role: str, blocks: Codes) -> NDArray[np.int64] 
     stated = table.stated.get(role)
     if stated is None or len(stated) <= blocks.max() or stated.nunique() < 2:
         return None
-    above = stated.index.searchsorted(table.lines, side="right") - 1
+    rows = np.diff(table.lines.searchsorted(stated.index), prepend=0, append=len(blocks))
+    above = np.arange(-1, len(stated)).repeat(rows)
     np.minimum.at(first := np.full(blocks.max() + 1, above.max()), blocks, above)
     numbers, lines = stated.to_numpy()[first], stated.index[first]
     if above.min() < 0 or lines.has_duplicates or (numbers[blocks] != stated.values[above]).any():

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from xcorrfit.core.arrays import blocks
 from xcorrfit.io.protocol import ReadOptions
 from xcorrfit.io.text.table import Column, Table
 from xcorrfit.io.vocabulary import listing
@@ -112,7 +113,7 @@ def cycles(table: Table, position: int) -> bool:
 
 def is_whole(values: NDArray[Any]) -> bool:
     """Whether all values are whole numbers, small enough for that to be no accident."""
-    parts = (values[:64], values)
+    parts = (values[:64], *(values[x] for x in blocks(len(values), 1, 2**15)))  # within the cache
     return all(np.all((np.abs(x) < 2**31) & (x == np.round(x.real))) for x in parts)
 
 

@@ -182,10 +182,12 @@ def _occurrence(keys: Codes) -> Codes:
 def _count_configurations(table: Table, codes: Index, labels: Labels, options: ReadOptions) -> None:
     """With no column for them, each repetition of the times is a configuration."""
     others = [dim for dim in codes if dim != "t"]
-    groups = _combined(codes, others, len(table.lines))
-    blocks = np.empty_like(groups)
-    for rows in pd.Series(groups).groupby(groups).indices.values() if others else [slice(None)]:
-        blocks[rows] = number_blocks(codes["t"][rows], labels["t"], table.lines[rows])
+    if others:
+        blocks = np.empty_like(groups := _combined(codes, others, len(table.lines)))
+        for rows in pd.Series(groups).groupby(groups).indices.values():
+            blocks[rows] = number_blocks(codes["t"][rows], labels["t"], table.lines[rows])
+    else:
+        blocks = number_blocks(codes["t"], labels["t"], table.lines)
     if options.one_config:
         spare = [dim for dim in options.dims or () if dim not in (*codes, "config", PARTS)]
         if blocks.any() and not spare:

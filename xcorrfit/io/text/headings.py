@@ -2,10 +2,9 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
-from itertools import groupby
+from itertools import chain, groupby
 
 import numpy as np
 import pandas as pd
@@ -40,7 +39,8 @@ _COUNT = re.compile(
 
 def labelled(tables: list[Table], options: ReadOptions) -> tuple[list[Table], pd.DataFrame]:
     """The tables with the numbers that headings state, and the labels by their first lines."""
-    remarks, lines = tables[0].remarks, np.sort(np.concatenate([x.lines for x in tables]))
+    remarks, each = tables[0].remarks, [x.lines for x in tables]
+    lines = np.sort(np.concatenate(each)) if each[1:] else each[0]
     headings: dict[int, tuple[int, ...]] = {0: ()}
     order = sorted(remarks)
     for row, own in groupby(
@@ -50,15 +50,21 @@ def labelled(tables: list[Table], options: ReadOptions) -> tuple[list[Table], pd
     starts = sorted(set(headings) - {len(lines)})
     if len(starts) < 2:
         return tables, pd.DataFrame()
-    said = {line: _fields(remarks[line]) for line in order}
-    parsed = [_parse(headings[row], said, tables[0]) for row in starts]
-    names = Counter(name for found, _ in parsed for name in found).most_common(MOST_FIELDS)
-    columns = {name: [found.get(name) for found, _ in parsed] for name, _ in names}
+    said: dict[int, Fields] = {}
+    words: dict[int, Words] = {}
+    for line in order:
+        said[line], words[line] = _fields(remarks[line])
+    parsed = [_merged([said[line] for line in headings[row]]) for row in starts]
+    if header := tables[0].header:
+        words = {n: x for n, x in words.items() if not all(name in remarks[n] for name in header)}
+    every = [tuple([words[line] for line in headings[row] if line in words]) for row in starts]
+    names = Counter(chain.from_iterable(parsed)).most_common(MOST_FIELDS)
+    columns = {name: [found.get(name) for found in parsed] for name, _ in names}
     fields = pd.DataFrame(columns, lines[starts], dtype=object)
-    fields = fields.assign(**{WORDS: _wordings([words for _, words in parsed])}).ffill().fillna("")
+    fields = fields.assign(**{WORDS: _wordings(every)}).ffill().fillna("")
     rows = pd.Series(np.diff([*starts, len(lines)]), fields.index)
     stated = {role: fields.pop(role) for role in _STATED & set(fields)}
-    by_line = {role: pd.Series({n: x[0].get(role) for n, x in said.items()}) for role in stated}
+    by_line = {role: pd.Series({n: x.get(role) for n, x in said.items()}) for role in stated}
     by_line = {role: x.dropna().astype(np.int64) for role, x in by_line.items()}
     tables = [replace(x, stated=by_line) for x in tables]
     counters = (fields[name] for name in fields if _are_trajectories(fields[name]))
@@ -108,20 +114,13 @@ def _uncounted(text: str) -> Said:
     return numbers, tuple(filter(None, words))
 
 
-def _parse(
-    lines: Sequence[int], said: dict[int, Said], table: Table
-) -> tuple[Fields, tuple[Words, ...]]:
-    """A heading's numbers by the word before each, and the words of each of its lines."""
-    if len(lines) == 1 and not table.header:
-        return said[lines[0]][0], (said[lines[0]][1],)
-    fields: Fields = {}
-    for numbers in (said[line][0] for line in lines):
-        # Of two quarks' masses, on a line each, both count.
+def _merged(lines: list[Fields]) -> Fields:
+    """The numbers of a heading's lines. Of two quarks' masses, on a line each, both count."""
+    fields = lines[0] if lines else {}
+    for numbers in lines[1:]:
         again = {f"{x}_": fields[x] for x in numbers if x in fields and x not in _STATED}
-        fields = fields | again | numbers if fields else numbers
-    if header := table.header:
-        lines = [x for x in lines if not all(name in table.remarks[x] for name in header)]
-    return fields, tuple(said[line][1] for line in lines)
+        fields = fields | again | numbers
+    return fields
 
 
 def _wordings(every: list[tuple[Words, ...]]) -> list[str | None]:

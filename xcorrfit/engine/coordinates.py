@@ -19,8 +19,7 @@ Coordinates = dict[str, xr.Variable]
 
 def asked_by(function: Any, selection: Selection) -> Coordinates:
     """A coordinate of the configurations is no property of a point, and is never given."""
-    data = selection.data
-    core = {dim: data.sizes[dim] for dim in (*selection.joint, "t")}
+    data, core = selection.data, selection.core
     found = {}
     for name in coordinates_asked(function):
         if (name in data.coords or name in core) and "config" not in data[name].dims:

@@ -79,17 +79,17 @@ def require_within(data: xr.DataArray, values: np.ndarray[Any, Any], name: str) 
 
 def narrowed(data: xr.DataArray, mask: xr.Variable) -> tuple[xr.DataArray, xr.Variable]:
     """Both, at the times that some fit uses. A slice where possible, so that only it is read."""
-    others = tuple(axis for axis, dim in enumerate(mask.dims) if dim != "t")
+    others = tuple(n for n, dim in enumerate(mask.dims) if dim != "t")
     index = np.nonzero(mask.values.any(axis=others))[0]
     if len(index) == 0:
         raise ValueError("The range holds no points: its first time must not be after its last.")
-    if len(index) == data.sizes["t"]:
+    if len(index) == mask.shape[axis := mask.dims.index("t")]:
         return data, mask
     span = slice(int(index[0]), int(index[-1]) + 1)
     data = at_times(data, span)
-    if len(index) < data.sizes["t"]:
+    if len(index) < span.stop - span.start:
         data = data.isel(t=index - index[0])
-    kept = mask.values.take(index, mask.dims.index("t"))
+    kept = mask.values.take(index, axis)
     return data, xr.Variable(mask.dims, kept, fastpath=True)
 
 

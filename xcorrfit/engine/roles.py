@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from xcorrfit.core.arrays import Array
 from xcorrfit.core.data.points import Label
 from xcorrfit.core.errors.draws import digest
+from xcorrfit.engine import shortcuts
 
 JOINT = ("operator", "source", "sink")
 NEVER = xr.Variable((), False)
@@ -38,8 +39,9 @@ def correlator(data: xr.DataArray, needs: Sequence[str] = ("config", "t")) -> xr
             )
     if data.dtype.kind not in "iufc":
         raise ValueError(f"The data must be numbers, not {data.dtype}.")
-    if empty := [dim for dim, size in data.sizes.items() if size == 0]:
-        raise ValueError(f"The dim {empty[0]!r} is empty. Check the selection that made this data.")
+    if 0 in data.shape:
+        empty = data.dims[data.shape.index(0)]
+        raise ValueError(f"The dim {empty!r} is empty. Check the selection that made this data.")
     if "t" not in needs:
         return data
     if "t" not in data.coords:
@@ -62,7 +64,7 @@ def correlator(data: xr.DataArray, needs: Sequence[str] = ("config", "t")) -> xr
 
 def times_of(data: xr.DataArray) -> Array:
     """The labels of `t`, without the cost of a DataArray."""
-    return data.coords.variables["t"].values
+    return shortcuts.labels(data, "t")
 
 
 def snapped(wanted: ArrayLike, times: Array) -> Array:
@@ -90,7 +92,7 @@ def joint_dims(data: xr.DataArray | xr.Dataset) -> tuple[str, ...]:
 
 
 def batch_sizes(data: xr.DataArray) -> dict[Hashable, int]:
-    return {dim: size for dim, size in data.sizes.items() if dim not in ("config", "t", *JOINT)}
+    return {dim: data.sizes[dim] for dim in data.dims if dim not in ("config", "t", *JOINT)}
 
 
 def labels_of(data: xr.DataArray | xr.Dataset, dim: Hashable) -> list[Any]:
@@ -195,11 +197,11 @@ def ensemble_keys(data: xr.DataArray | xr.Dataset) -> xr.Variable:
 def kept_coordinates(data: xr.DataArray) -> dict[Hashable, xr.Variable]:
     """The coordinates that do not depend on the configuration, in a form that netCDF takes."""
     variables = data.coords.variables
-    objects = [name for name, x in variables.items() if x.dtype == object and x.dims == (name,)]
+    objects = [name for name, x in variables.items() if x.dims == (name,) and x.dtype == object]
     if stacked := [dim for dim in objects if isinstance(data.get_index(dim), pd.MultiIndex)]:
-        variables = data.reset_index(stacked).coords.variables
+        variables = (data := data.reset_index(stacked)).coords.variables
     return {
-        name: xr.Variable(x.dims, x.values, x.attrs, fastpath=x.dtype.kind in "iuf")
+        name: shortcuts.variable(x.dims, shortcuts.labels(data, name), dict(x.attrs))
         for name, x in variables.items()
         if "config" not in x.dims
     }

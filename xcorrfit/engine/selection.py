@@ -61,6 +61,11 @@ class Selection:
         own = {d: size for d, size in roles.batch_sizes(self.data).items() if d not in self.joint}
         return own | {d: len(x) for d, x in self.extra.items()}
 
+    @cached_property
+    def core(self) -> dict[str, int]:
+        """The sizes of the dims that one fit's points lie along."""
+        return {dim: self.data.sizes[dim] for dim in (*self.joint, "t")}
+
     def grid(self) -> Grid:
         return self._grid
 
@@ -85,7 +90,7 @@ class Selection:
 
     @cached_property
     def _flat_mask(self) -> xr.Variable:
-        core = {dim: self.data.sizes[dim] for dim in (*self.joint, "t")}
+        core = self.core
         own = {dim: size for dim, size in self.mask.sizes.items() if dim not in core}
         mask = self.mask if self.mask.dims == (*own, *core) else self.mask.set_dims(own | core)
         values = mask.values.reshape(*own.values(), -1)

@@ -9,7 +9,7 @@ import xarray as xr
 from xcorrfit.core.errors.draws import digest
 from xcorrfit.core.kernel import NEIGHBOURS, PER_POINT, Job, part_of
 from xcorrfit.core.solving.formula import defaults_fitted, links_of
-from xcorrfit.engine import chains, roles
+from xcorrfit.engine import chains, roles, shortcuts
 from xcorrfit.engine.call import Call
 from xcorrfit.engine.joining.call import Share
 from xcorrfit.engine.options import Options
@@ -74,8 +74,7 @@ def settings_for(
 
 def _labelled(call: Call, found: dict[str, Any], attrs: dict[str, Any]) -> xr.Dataset:
     selection, data = call.selection, call.selection.data
-    points = {dim: data.sizes[dim] for dim in (*selection.joint, "t")}
-    variables, own = contents(found, call.axes, selection.batch, points, call.job)
+    variables, own = contents(found, call.axes, selection.batch, selection.core, call.job)
     for name in _OVER_POINTS if selection.joint else ():
         variables[name] = variables[name].transpose(*selection.batch, "t", ...)
     if "influence" in found:
@@ -98,9 +97,9 @@ def contents(
     for name in layout.RESERVED:
         if name in _OVER_POINTS and name in found:
             shape = (*batch.values(), *points.values())
-            variables[name] = layout.wrapped((*dims, *points), found[name].reshape(shape))
+            variables[name] = shortcuts.variable((*dims, *points), found[name].reshape(shape))
         elif name in found and found[name].ndim == len(dims):
-            variables[name] = layout.wrapped(dims, found[name])
+            variables[name] = shortcuts.variable(dims, found[name])
     variables["status"] = layout.status_variable(dims, found["status"])
     variables["warnings"] = layout.warnings_variable(dims, of_new_fit(found, axes, dims))
     own = layout.parameter_coordinates(axes)

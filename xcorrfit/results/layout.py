@@ -201,7 +201,9 @@ def unflatten(
         for key, (suffix, *rows) in _ARRAYS.items():
             if key in flat:
                 data = flat[key][..., part]
-                variable = wrapped((*batch, *rows, *own), data.reshape(data.shape[:-1] + shape))
+                variable = shortcuts.variable(
+                    (*batch, *rows, *own), data.reshape(data.shape[:-1] + shape)
+                )
                 variables[name + suffix] = (
                     variable.transpose(*rows, ...) if rows and batch else variable
                 )
@@ -209,7 +211,7 @@ def unflatten(
         variables["external_key"] = xr.Variable(
             (*batch, "external"), flat["external_key"]
         ).transpose("external", ...)
-    variables["covariance"] = wrapped((*batch, "param", "param2"), flat["covariance"])
+    variables["covariance"] = shortcuts.variable((*batch, "param", "param2"), flat["covariance"])
     return variables
 
 
@@ -224,23 +226,18 @@ def parameter_coordinates(axes: Axes) -> dict[Hashable, Any]:
 def status_variable(batch: Sequence[Hashable], values: Any) -> xr.Variable:
     codes, meanings = _flags(Status)
     flags = {"flag_values": np.array(codes, np.int8), "flag_meanings": meanings}
-    return wrapped(tuple(batch), values, flags)
+    return shortcuts.variable(tuple(batch), values, flags)
 
 
 def warnings_variable(batch: Sequence[Hashable], values: Any) -> xr.Variable:
     codes, meanings = _flags(Doubt)
     flags = {"flag_masks": np.array(codes, BITS), "flag_meanings": meanings}
-    return wrapped(tuple(batch), values, flags)
+    return shortcuts.variable(tuple(batch), values, flags)
 
 
 @cache
 def _flags(kind: type[Status] | type[Doubt]) -> tuple[list[int], str]:
     return [int(x) for x in kind], " ".join(str(x.name).lower() for x in kind)
-
-
-def wrapped(dims: tuple[Hashable, ...], array: Any, attrs: Any = None) -> xr.Variable:
-    """A kernel's NumPy or Dask array, which needs none of xarray's conversions."""
-    return xr.Variable(dims, array, attrs, fastpath=type(array) is np.ndarray)
 
 
 def dataset(

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from xcorrfit.core.data.points import Label
+from xcorrfit.engine import shortcuts
 from xcorrfit.engine.roles import aligned, batch_sizes, joint_dims, operators_of, snapped, times_of
-from xcorrfit.engine.shortcuts import at_times
 
 Bound = float | xr.DataArray | None
 Times = tuple[Bound, Bound] | slice | Sequence[float] | np.ndarray[Any, Any] | xr.DataArray | None
@@ -86,11 +86,11 @@ def narrowed(data: xr.DataArray, mask: xr.Variable) -> tuple[xr.DataArray, xr.Va
     if len(index) == mask.shape[axis := mask.dims.index("t")]:
         return data, mask
     span = slice(int(index[0]), int(index[-1]) + 1)
-    data = at_times(data, span)
+    data = shortcuts.at_times(data, span)
     if len(index) < span.stop - span.start:
         data = data.isel(t=index - index[0])
     kept = mask.values.take(index, axis)
-    return data, xr.Variable(mask.dims, kept, fastpath=True)
+    return data, shortcuts.variable(mask.dims, kept)
 
 
 def _mask(data: xr.DataArray, t: Times, name: str) -> xr.Variable:
@@ -104,7 +104,7 @@ def _mask(data: xr.DataArray, t: Times, name: str) -> xr.Variable:
             end if x is None else x for x, end in ((t.start, times[0]), (t.stop, times[-1]))
         )
         if all(_whole(x) and times[0] <= x <= times[-1] for x in (low, high)):
-            return xr.Variable("t", (times >= low) & (times <= high), fastpath=True)
+            return shortcuts.variable(("t",), (times >= low) & (times <= high))
     if isinstance(t, slice):
         first = bound(data, t.start, times[0], f"The range {name}")
         mask = between(data, first, bound(data, t.stop, times[-1], f"The range {name}"))

@@ -112,7 +112,7 @@ def aligned(value: object, data: xr.DataArray, name: str, dims: Sequence[Hashabl
             raise ValueError(
                 f"{name} must be a number, or a DataArray over batch dims, not {value!r}."
             )
-        return xr.Variable((), number.astype(float), fastpath=True)
+        return shortcuts.variable((), number.astype(float))
     for dim in value.dims:
         if dim in data.coords and dim in value.indexes and data[dim].dims in ((), (dim,)):
             wanted = data.indexes[dim].tolist() if dim in data.dims else [data[dim].item()]
@@ -154,7 +154,7 @@ def period_of(data: xr.DataArray, period: object, needed_by: str | None = None) 
 def period_coordinate(period: xr.Variable) -> dict[Hashable, xr.Variable]:
     """The period as a coordinate, in integers if it can be; nothing if there is none."""
     if not np.count_nonzero((values := period.values) % 1):
-        return {"period": xr.Variable(period.dims, values.astype(np.int64), fastpath=True)}
+        return {"period": shortcuts.variable(period.dims, values.astype(np.int64))}
     return {} if np.isnan(values).all() else {"period": period}
 
 
@@ -171,7 +171,7 @@ def beyond_period(data: xr.DataArray, period: xr.Variable) -> xr.Variable:
 def replica_codes(data: xr.DataArray) -> xr.Variable:
     """An integer for each configuration's chain, over `config` and perhaps batch dims."""
     if "replica" not in data.coords or "config" not in data["replica"].dims:
-        return xr.Variable("config", np.zeros(data.sizes["config"], np.intp), fastpath=True)
+        return shortcuts.variable(("config",), np.zeros(data.sizes["config"], np.intp))
     replica = data["replica"].variable
     return xr.Variable(replica.dims, pd.factorize(replica.values.ravel())[0].reshape(replica.shape))
 
@@ -226,7 +226,7 @@ class Namer:
     def positions(self) -> xr.Variable:
         shape = [len(labels) for labels in self.labels.values()]
         numbers = np.arange(math.prod(shape)).reshape(shape)
-        return xr.Variable(tuple(self.labels), numbers, fastpath=True)
+        return shortcuts.variable(tuple(self.labels), numbers)
 
     def __call__(self, position: int) -> str:
         index = np.unravel_index(position, [len(labels) for labels in self.labels.values()])

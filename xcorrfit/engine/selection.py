@@ -15,7 +15,7 @@ from xcorrfit.core.arrays import BLOCK, Array, Mask
 from xcorrfit.core.data.points import Points, select
 from xcorrfit.core.data.screening import Grid
 from xcorrfit.core.kernel import Outputs
-from xcorrfit.engine import chains, ranges, roles
+from xcorrfit.engine import chains, ranges, roles, shortcuts
 from xcorrfit.engine.running.batches import (
     Inputs,
     Kernel,
@@ -94,7 +94,7 @@ class Selection:
         own = {dim: size for dim, size in self.mask.sizes.items() if dim not in core}
         mask = self.mask if self.mask.dims == (*own, *core) else self.mask.set_dims(own | core)
         values = mask.values.reshape(*own.values(), -1)
-        return xr.Variable((*own, "_point"), np.array(values), fastpath=True)
+        return shortcuts.variable((*own, "_point"), np.array(values))
 
     def used_anywhere(self) -> Mask:
         return self._used.copy()

@@ -152,7 +152,7 @@ class _Search:
         ceiling = chi2 * (1 + 1e-15) + rounding * (2 * np.sqrt(chi2) + rounding)
         fall = ceiling - trial.chi2
         if self.curvature is None and (np.abs(fall / gain - 1) < 0.09).all():
-            # Every step kept its promise, so there is nothing to project, learn or take back.
+            # Every step kept its promise within all the margins below, which would come to this.
             self.spot, self.damping = trial, self.damping * _RELIEF[1][-1]
             self.growth.fill(4.0)
             return

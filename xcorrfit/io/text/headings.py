@@ -50,7 +50,7 @@ def labelled(tables: list[Table], options: ReadOptions) -> tuple[list[Table], pd
     starts = sorted(set(headings) - {len(lines)})
     if len(starts) < 2:
         return tables, pd.DataFrame()
-    said: dict[int, Fields] = {}
+    said: dict[int, Fields] = {}  # apart, as a pair for each line would busy the garbage collector
     words: dict[int, Words] = {}
     for line in order:
         said[line], words[line] = _fields(remarks[line])
